@@ -1,0 +1,18 @@
+"""Array types, and a typed face for numba's compiler."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+_F = TypeVar("_F", bound=Callable[..., Any])
+
+
+def compiled(function: _F) -> _F:
+    """Compile with numba on first use, and keep the machine code on disk."""
+    import numba
+
+    return cast(_F, numba.njit(cache=True, error_model="numpy")(function))
