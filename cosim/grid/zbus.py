@@ -1,0 +1,217 @@
+"""The fast route: the Z-bus fixed point on pandapower's own admittance matrix.
+
+With the slack voltages fixed, V = V0 - Y^-1 conj(S / V) at all other buses, where V0 is the
+voltage without load. Y is factorised once, so an iteration is two sparse triangular solves.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pandapower.pypower.idx_brch import F_BUS, T_BUS
+from pandapower.pypower.idx_bus import BASE_KV, PD, QD
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from cosim.arrays import Floats, Ints, compiled
+from cosim.grid.newton import Newton
+from cosim.grid.signals import (
+    FIRST_BUILDING,
+    IMPORT,
+    LINE_LOADING,
+    LOSS,
+    TRAFO_LOADING,
+    VOLTAGE_MAX,
+    VOLTAGE_MIN,
+)
+
+TOLERANCE_PU = 1e-11
+MAX_ITERATIONS = 100
+
+Phasors = NDArray[np.complex128]
+Indices = NDArray[np.uint32]  # unsigned, so that numba does not test for negative indices
+Rows = tuple[Indices, Indices, Phasors]  # a matrix in compressed rows
+
+# Any other kind of element in service sends the net to runpp, also one that pandapower adds later.
+_EXACT = {
+    *("bus", "line", "trafo", "trafo3w", "impedance", "shunt", "ward", "ext_grid"),
+    *("load", "sgen", "motor", "storage", "asymmetric_load", "asymmetric_sgen"),
+}
+
+
+def obstacles(net: Any) -> list[str]:
+    """What in a solved net the fixed point cannot reproduce exactly."""
+    found = [
+        f"{name} elements in service"
+        for name, table in net.items()
+        if name not in _EXACT
+        and not name.startswith(("res_", "_"))
+        and "in_service" in getattr(table, "columns", ())
+        and table.in_service.any()
+    ]
+    if net.load[net.load.in_service].filter(regex="^const_[zi]_").to_numpy().any():
+        found.append("voltage-dependent loads")
+    plain = {
+        "algorithm": "nr",
+        "trafo_loading": "current",
+        "distributed_slack": False,
+        "tdpf": False,
+    }
+    for option, value in plain.items():
+        if net._options.get(option, value) != value:
+            found.append(f"the option {option}={net._options[option]}")
+    if not found and "pq" not in net._ppc["internal"]:
+        found.append("no bus other than slack buses")
+    return found
+
+
+class ZBus:
+    """Takes matrices and background loads from the set-up run of `newton`."""
+
+    def __init__(self, newton: Newton) -> None:
+        net = newton.net
+        case = net._ppc["internal"]
+        lookup = net._pd2ppc_lookups["bus"]
+        admittance = sparse.csr_matrix(case["Ybus"])
+        slack, free = case["ref"], case["pq"]
+        factors = splu(admittance[free][:, free].tocsc(), permc_spec="MMD_AT_PLUS_A")
+        no_load = np.array(case["V"], dtype=np.complex128)
+        no_load[free] = factors.solve(-(admittance[free][:, slack] @ no_load[slack]))
+        inverse_diagonal = 1 / factors.U.diagonal()
+        end_buses = case["branch"][:, [F_BUS, T_BUS]].real.T.ravel().astype(np.int64)
+        end_ka = case["baseMVA"] / (math.sqrt(3) * case["bus"][end_buses, BASE_KV])
+        self._model = (
+            newton.var_per_watt,
+            1e3 * float(case["baseMVA"]),
+            (case["bus"][:, PD] + 1j * case["bus"][:, QD]) / case["baseMVA"],
+            no_load,
+            lookup[newton.buses].astype(np.uint32),
+            np.unique(lookup[newton.watched]).astype(np.uint32),
+            slack.astype(np.uint32),
+            _rows(admittance[slack]),
+            free[np.argsort(factors.perm_r)].astype(np.uint32),
+            free[np.argsort(factors.perm_c)].astype(np.uint32),
+            _rows(sparse.tril(factors.L, -1)),
+            _rows(sparse.triu(factors.U, 1)),
+            inverse_diagonal,
+            end_buses.astype(np.uint32),
+            _rows(sparse.vstack([case["Yf"], case["Yt"]])),
+            _loading_pct_per_ka(net, case["branch_is"]) * end_ka,
+        )
+
+    def solve(self, building_kw: Floats, plant_kw: float, row: Floats) -> bool:
+        """Fill `row`; False, with `row` untouched, if the iteration diverged."""
+        return _solve(building_kw, plant_kw, row, *self._model)
+
+
+def _rows(matrix: Any) -> Rows:
+    rows = sparse.csr_matrix(matrix, dtype=np.complex128)
+    return rows.indptr.astype(np.uint32), rows.indices.astype(np.uint32), rows.data
+
+
+def _loading_pct_per_ka(net: Any, live: Ints) -> Floats:
+    """A row for transformers and one for lines, over all from-ends and then all to-ends."""
+    weights = np.zeros((2, 2, len(live)))
+    trafos, lines = weights
+    spans = net._pd2ppc_lookups["branch"]
+    if "line" in spans:
+        line = net.line
+        lines[:, slice(*spans["line"])] = 100 / (line.max_i_ka * line.df * line.parallel)
+    if "trafo" in spans:
+        trafo = net.trafo
+        rated_mva = trafo.sn_mva * trafo.df * trafo.parallel
+        for end, winding_kv in enumerate((trafo.vn_hv_kv, trafo.vn_lv_kv)):
+            trafos[end, slice(*spans["trafo"])] = 100 * math.sqrt(3) * winding_kv / rated_mva
+    if "trafo3w" in spans:
+        # Three branches meet at a star point; each is rated at its outer end.
+        windings = np.arange(*spans["trafo3w"]).reshape(3, -1)
+        for branches, side, end in zip(windings, ("hv", "mv", "lv"), (0, 1, 1), strict=True):
+            winding_kv, rated_mva = net.trafo3w[f"vn_{side}_kv"], net.trafo3w[f"sn_{side}_mva"]
+            trafos[end, branches] = 100 * math.sqrt(3) * winding_kv / rated_mva
+    weights[~np.isfinite(weights)] = 0.0
+    return np.ascontiguousarray(weights[:, :, live].reshape(2, -1))
+
+
+@compiled
+def _dot(matrix: Rows, row: int, vector: Phasors) -> complex:
+    starts, columns, values = matrix
+    total = 0j
+    for k in range(starts[row], starts[row + 1]):
+        total += values[k] * vector[columns[k]]
+    return total
+
+
+@compiled
+def _square(value: complex) -> float:
+    return value.real * value.real + value.imag * value.imag
+
+
+@compiled
+def _solve(
+    building_kw: Floats,
+    plant_kw: float,
+    row: Floats,
+    var_per_watt: float,
+    base_kw: float,
+    background: Phasors,
+    no_load: Phasors,
+    load_buses: Indices,
+    watched: Indices,
+    slack: Indices,
+    slack_admittance: Rows,
+    row_buses: Indices,
+    column_buses: Indices,
+    lower: Rows,
+    upper: Rows,
+    inverse_diagonal: Phasors,
+    end_buses: Indices,
+    end_admittance: Rows,
+    loading_pct: Floats,
+) -> bool:
+    count = len(building_kw)
+    demand = background.copy()
+    for i in range(count + 1):
+        power = (building_kw[i] if i < count else plant_kw) / base_kw
+        if not math.isfinite(power):
+            return False
+        demand[load_buses[i]] += complex(power, max(power, 0.0) * var_per_watt)
+
+    voltage = no_load.copy()
+    drop = np.empty(len(row_buses), dtype=np.complex128)
+    for _ in range(MAX_ITERATIONS):
+        for i in range(len(drop)):
+            bus = row_buses[i]
+            current = demand[bus].conjugate() * voltage[bus] * (1 / _square(voltage[bus]))
+            drop[i] = current - _dot(lower, i, drop)
+        settled = True
+        for i in range(len(drop) - 1, -1, -1):
+            drop[i] = (drop[i] - _dot(upper, i, drop)) * inverse_diagonal[i]
+            bus = column_buses[i]
+            updated = no_load[bus] - drop[i]
+            settled &= _square(updated - voltage[bus]) < TOLERANCE_PU**2
+            voltage[bus] = updated
+        if settled:
+            break
+    else:
+        return False
+
+    supplied = 0.0
+    for i, bus in enumerate(slack):
+        supplied += (voltage[bus] * _dot(slack_admittance, i, voltage).conjugate()).real
+        supplied += demand[bus].real
+    lowest, highest = math.inf, 0.0
+    for bus in watched:
+        lowest, highest = min(lowest, _square(voltage[bus])), max(highest, _square(voltage[bus]))
+    lost = trafo = line = 0.0
+    for i, bus in enumerate(end_buses):
+        current = _dot(end_admittance, i, voltage)
+        lost += (voltage[bus] * current.conjugate()).real
+        trafo = max(trafo, _square(current) * loading_pct[0, i] ** 2)
+        line = max(line, _square(current) * loading_pct[1, i] ** 2)
+    row[IMPORT], row[LOSS] = supplied * base_kw, lost * base_kw
+    row[VOLTAGE_MIN], row[VOLTAGE_MAX] = math.sqrt(lowest), math.sqrt(highest)
+    row[TRAFO_LOADING], row[LINE_LOADING] = math.sqrt(trafo), math.sqrt(line)
+    for i in range(count):
+        row[FIRST_BUILDING + i] = math.sqrt(_square(voltage[load_buses[i]]))
+    return True
