@@ -46,7 +46,8 @@ def lay_out(
 
     design_kw = np.asarray(design_kw, dtype=np.float64)
     _check(design_kw, buildings_per_feeder, spacing_m, service_m)
-    kva = design_kw / DESIGN_POWER_FACTOR
+    # The rating, at nominal voltage, that carries the design current.
+    kva = design_kw / DESIGN_POWER_FACTOR / DESIGN_VOLTAGE_PU
     count = len(kva)
     stations = _group_feeders(kva, buildings_per_feeder)
 
@@ -127,7 +128,7 @@ def _choose_cable(
     cables: dict[str, Any], carried_kva: Floats, section_m: float, drop_pu: float
 ) -> tuple[str, int]:
     """The fewest cables in parallel, then the thinnest, for a chain of equally long sections."""
-    current_ka = carried_kva / 1e3 / (math.sqrt(3) * LOW_KV * DESIGN_VOLTAGE_PU)
+    current_ka = carried_kva / 1e3 / (math.sqrt(3) * LOW_KV)
     peak_ka, moment_ka_km = current_ka.max(), current_ka.sum() * section_m / 1e3
     sine = math.sqrt(1 - DESIGN_POWER_FACTOR**2)
 

@@ -23,6 +23,7 @@ LOW_VOLTAGE_MAX_KV = 1.0
 _IGNORED_OPTIONS = ("init", "init_vm_pu", "init_va_degree", "recycle", "only_v_results")
 _FIRST_TRY = {"tolerance_mva": 1e-9}
 _SECOND_TRY = {"tolerance_mva": 1e-8, "max_iteration": 50}
+_LINK_OHM_PER_KV2 = 1e-5  # on 1 MVA, a drop of 1e-5 pu
 _LOSSY = ("line", "trafo", "trafo3w", "impedance", "dcline", "tcsc", "line_dc")
 
 Settings = dict[str, dict[str, list[float]]]
@@ -56,7 +57,8 @@ class Newton:
         # Otherwise a controller that is content would leave the last step's results in place.
         net.controller["initial_run"] = True
         with _quiet():
-            self._loads = pp.create_loads(net, self.buses, p_mw=0.0, name="cosim")
+            load_buses = _keep_apart(net, self.buses)
+            self._loads = pp.create_loads(net, load_buses, p_mw=0.0, name="cosim")
         self._initial = self._read_settings()
 
         try:
@@ -68,7 +70,7 @@ class Newton:
                 "grid: the power flow does not converge even without the buildings; "
                 "check the net with pandapower.diagnostic"
             )
-        live = net.res_bus.index[net.res_bus.vm_pu.notna()].to_numpy()
+        live = np.intersect1d(net.res_bus.index[net.res_bus.vm_pu.notna()], grid.net.bus.index)
         self._check_buses(
             live, "has no supply; put it in service and connect it to an external grid"
         )
@@ -154,6 +156,29 @@ class Newton:
             owner = "the plant" if index == len(self.buses) - 1 else f"building {index + 1}"
             problems.add(f"grid: bus {self.buses[index]} of {owner} {complaint}")
         problems.raise_any()
+
+
+def voltage_dependent_buses(net: Any) -> Any:
+    loads = net.load[net.load.in_service]
+    return loads.bus[loads.filter(regex="^const_[zi]_").any(axis=1)]
+
+
+def _keep_apart(net: Any, buses: Ints) -> Ints:
+    """Buses for our loads, clear of the net's voltage-dependent ones.
+
+    pandapower averages the dependence over all loads of a bus and applies it to their sum,
+    which would change what a building draws. Such a building gets a bus behind a short link.
+    """
+    dependent = voltage_dependent_buses(net)
+    if dependent.empty:
+        return buses
+    couplers = net.switch[net.switch.et == "b"]
+    own = buses.copy()
+    for i in np.flatnonzero(np.isin(buses, [*dependent, *couplers.bus, *couplers.element])):
+        kv = net.bus.vn_kv[buses[i]]
+        own[i] = pp.create_bus(net, kv)
+        pp.create_switch(net, buses[i], own[i], "b", z_ohm=_LINK_OHM_PER_KV2 * kv**2)
+    return own
 
 
 def _highest(results: Any) -> float:

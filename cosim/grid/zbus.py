@@ -15,7 +15,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from cosim.arrays import Floats, Ints, compiled
-from cosim.grid.newton import Newton
+from cosim.grid.newton import Newton, voltage_dependent_buses
 from cosim.grid.signals import (
     FIRST_BUILDING,
     IMPORT,
@@ -50,7 +50,7 @@ def obstacles(net: Any) -> list[str]:
         and "in_service" in getattr(table, "columns", ())
         and table.in_service.any()
     ]
-    if net.load[net.load.in_service].filter(regex="^const_[zi]_").to_numpy().any():
+    if len(voltage_dependent_buses(net)):
         found.append("voltage-dependent loads")
     plain = {
         "algorithm": "nr",
