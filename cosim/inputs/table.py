@@ -1,0 +1,58 @@
+"""Small tables, such as a district's buildings or pipes."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from cosim.arrays import Floats
+from cosim.errors import InputError, suggest
+from cosim.inputs.cells import Cells, normalise, split_cells
+from cosim.inputs.numbers import Numbers
+from cosim.inputs.text import read_text
+
+LIMIT_BYTES = 10_000_000
+
+
+class Table:
+    """Columns by name, in any letter case. Rows count from 0."""
+
+    def __init__(self, cells: Cells) -> None:
+        self.path = cells.path
+        self.columns = list(cells.columns)
+        self._cells = cells
+        self._numbers = Numbers(cells)
+
+    def __len__(self) -> int:
+        return len(self._cells.lines)
+
+    def text(self, column: str) -> list[str]:
+        return list(self._cells.columns[self._known(column)].to_pylist())
+
+    def numbers(self, column: str, blank: float | None = None) -> Floats:
+        """A blank cell takes `blank`, or is an error if that is None."""
+        return self._numbers.read(self._known(column), blank)
+
+    def is_numeric(self, column: str) -> bool:
+        """Whether the column holds at least one number, and otherwise only blanks."""
+        return self._numbers.is_numeric(self._known(column))
+
+    def place(self, row: int) -> str:
+        return self._cells.place(row)
+
+    def _known(self, column: str) -> str:
+        if normalise(column) not in self.columns:
+            raise InputError(_missing(self, column))
+        return normalise(column)
+
+
+def read_table(path: Path, required: Sequence[str]) -> Table:
+    wanted = {normalise(name) for name in required}
+    text = read_text(path, LIMIT_BYTES)
+    table = Table(split_cells(path, text, lambda names: len(wanted.intersection(names))))
+    if missing := [name for name in required if normalise(name) not in table.columns]:
+        raise InputError(*(_missing(table, name) for name in missing))
+    return table
+
+
+def _missing(table: Table, column: str) -> str:
+    hint = suggest(column, (name[:60] for name in table.columns))
+    return f"{table.path}: no column '{column}'; add it, or rename one of the file's: {hint}"
