@@ -1,0 +1,50 @@
+"""Co-simulation of controllers, heat networks and power grids.
+
+The names in `__all__` are the public interface. Submodules are private and may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from cosim.api import run, run_campaign
+    from cosim.control.api import Building, Controller, District, DistrictController, Observation
+    from cosim.errors import InputError, RunError
+    from cosim.optimise.model import CompiledModel
+    from cosim.results.folder import Run, load_run
+    from cosim.results.summary import Campaign
+    from cosim.study.load import Study, load_study
+
+__all__ = [
+    "Building",
+    "Campaign",
+    "CompiledModel",
+    "Controller",
+    "District",
+    "DistrictController",
+    "InputError",
+    "Observation",
+    "Run",
+    "RunError",
+    "Study",
+    "load_run",
+    "load_study",
+    "run",
+    "run_campaign",
+]
+
+# Imported on first use, lightest first, so that the command line and workers start at once.
+_MODULES = ("errors", "results.folder", "control.api", "study.load", "api", "optimise.model")
+
+
+def __getattr__(name: str) -> Any:
+    if name in __all__:
+        for module in _MODULES:
+            if value := getattr(import_module(f"cosim.{module}"), name, None):
+                globals()[name] = value
+                return value
+    raise AttributeError(f"module 'cosim' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

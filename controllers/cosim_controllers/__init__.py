@@ -1,0 +1,1 @@
+"""The shipped controllers. They use only what `cosim` exports, like anyone else's."""

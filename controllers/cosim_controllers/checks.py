@@ -1,0 +1,28 @@
+"""Checks that the shipped controllers make on their options and buildings."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import cosim
+
+
+def require_setpoints(building: cosim.Building, names: Iterable[str]) -> None:
+    if missing := [name for name in names if name not in building.setpoints]:
+        raise cosim.InputError(
+            f"this controller needs the setpoints {', '.join(missing)}, but {building.name} has "
+            f"{', '.join(building.setpoints) or 'none'}; choose a scenario with those devices"
+        )
+
+
+def number(name: str, value: Any, least: float = 0.0, most: float = math.inf) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not least <= value <= most:
+        limit = f"at least {least:g}" if most == math.inf else f"from {least:g} to {most:g}"
+        raise cosim.InputError(f"options.{name} must be a number {limit}, but is {value!r}")
+    return float(value)
+
+
+def choice(name: str, value: Any, allowed: tuple[str, ...]) -> str:
+    if value not in allowed:
+        raise cosim.InputError(f"options.{name} must be {' or '.join(allowed)}, but is {value!r}")
+    return str(value)

@@ -1,0 +1,78 @@
+"""`cosim check`: sets every scenario up and tries its first steps, writing nothing."""
+
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+from cosim.errors import Problems, RunError
+from cosim.simulators.loop import Loop
+from cosim.simulators.setup import Setup, set_up
+from cosim.study.load import Case, Study
+
+DRY_STEPS = 4
+
+# For a rate: the unit of its total, and what turns rate times seconds into it.
+_TOTALS = {"_kw": ("MWh", 1 / 3.6e6), "_kg_s": ("t", 1e-3), "_w_m2": ("kWh/m2", 1 / 3.6e6)}
+
+
+@dataclass(frozen=True)
+class InputSummary:
+    """Total and peak are those of all buildings together, over the run."""
+
+    signal: str
+    source: str
+    period: str
+    step_s: int
+    total: float | None
+    total_unit: str
+    peak: float
+
+
+@dataclass(frozen=True)
+class Findings:
+    inputs: list[InputSummary]
+    notes: list[str]
+
+
+def check_study(study: Study, scenarios: Sequence[str]) -> Findings:
+    everything = Problems()
+    inputs: dict[InputSummary, None] = {}
+    notes = []
+    for scenario in scenarios:
+        with everything.gather(), ExitStack() as cleanup:
+            problems = Problems()
+            case = study._case(scenario, {}, problems)
+            work = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="cosim-")))
+            setup = set_up(case, work, cleanup, problems)
+            inputs |= dict.fromkeys(_summarise(case, setup))
+            steps = min(DRY_STEPS, setup.clock.steps)
+            try:
+                Loop(setup, lambda tick, rows: None).run(0, steps)
+            except RunError as error:
+                everything.add(f"{study.path}: the dry run of {scenario} failed: {error}")
+            notes.append(
+                f"{scenario}: {len(setup.names)} buildings, {len(setup.blueprint.parts)} FMUs; "
+                f"{steps} steps ran; grid solver: {setup.flow.route} ({setup.flow.reason})"
+            )
+    everything.raise_any()
+    return Findings(list(inputs), notes)
+
+
+def _summarise(case: Case, setup: Setup) -> Iterator[InputSummary]:
+    time, inputs = case.settings.time, setup.inputs
+    first = inputs.index(time.start)
+    for signal, rows in (inputs.building | inputs.district).items():
+        values = rows[:, first : first + time.steps].sum(axis=0, dtype=float)
+        unit, factor = next((t for end, t in _TOTALS.items() if signal.endswith(end)), ("", 0.0))
+        origin = inputs.origins[signal]
+        yield InputSummary(
+            signal,
+            origin.source,
+            f"{origin.clock.start:%Y-%m-%d %H:%M} to {origin.clock.end:%Y-%m-%d %H:%M}",
+            origin.step_s,
+            float(values.sum()) * time.step_s * factor if unit else None,
+            unit,
+            float(values.max()),
+        )

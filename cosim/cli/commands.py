@@ -1,0 +1,158 @@
+"""The commands and their flags."""
+
+import shutil
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from cosim.errors import InputError, Problems, RunError, suggest
+
+app = typer.Typer(
+    help="Find out what a controller does to a district's heat network and power grid.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="A shipped study, or a path.")]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
+Start = Annotated[str | None, typer.Option(metavar="DATE", help="First day (UTC): 2019-01-14.")]
+Days = Annotated[float | None, typer.Option(metavar="N", help="Days to simulate.")]
+Set = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a study key.")
+]
+Scenarios = Annotated[
+    list[str] | None, typer.Option("--scenario", metavar="NAME", help="Only these scenarios.")
+]
+
+
+def _overrides(texts: list[str] | None, start: str | None, days: float | None) -> dict[str, Any]:
+    from cosim.api import with_period
+    from cosim.study.overrides import parse_assignment, parse_value
+
+    pairs = [parse_assignment(text, "--set") for text in texts or []]
+    return with_period({k: parse_value(value, f"--set {k}") for k, value in pairs}, start, days)
+
+
+@app.command("list")
+def list_shipped() -> None:
+    """Show the studies, controllers, forecasters and models that are installed."""
+    from cosim.cli.display import show_installed
+
+    show_installed()
+
+
+@app.command()
+def init(study: StudyName, folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Make an editable copy of a shipped study."""
+    from cosim.plugins import registered
+    from cosim.study.load import shipped_folder
+
+    if study not in registered("studies"):
+        raise InputError(f"no shipped study '{study}'; {suggest(study, registered('studies'))}")
+    files = [file for file in shipped_folder(study).glob("[!_]*") if file.is_file()]
+    if taken := [file.name for file in files if (folder / file.name).exists()]:
+        raise InputError(f"{folder} already holds {', '.join(taken)}; choose another folder")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for file in files:
+            shutil.copyfile(file, folder / file.name)
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error.strerror}") from None
+    print(f"Wrote {folder / 'study.yaml'} and its files. Next: cosim check {folder}")
+
+
+@app.command()
+def check(
+    study: StudyName,
+    scenarios: Scenarios = None,
+    start: Start = None,
+    days: Days = None,
+    changes: Set = None,
+) -> None:
+    """Find every problem of a study before anything runs."""
+    from cosim.study.load import load_study
+
+    loaded = load_study(study, _overrides(changes, start, days))
+    from cosim.checker import check_study
+    from cosim.cli.display import show_check
+
+    show_check(check_study(loaded, scenarios or loaded.scenarios))
+
+
+@app.command()
+def run(
+    study: StudyName,
+    out: Out,
+    scenario: Annotated[str | None, typer.Option(metavar="NAME", help="What to run.")] = None,
+    start: Start = None,
+    days: Days = None,
+    changes: Set = None,
+) -> None:
+    """Simulate one scenario."""
+    from cosim.study.load import load_study
+
+    problems = Problems()
+    case = load_study(study)._case(scenario, _overrides(changes, start, days), problems)
+    from cosim.cli.display import progress_bars, show_runs
+    from cosim.runner import run_case
+
+    with progress_bars(1) as update:
+        result = run_case(
+            case,
+            out.resolve(),
+            problems,
+            lambda done, total: update(case.scenario, done / total, ""),
+        )
+    show_runs({case.scenario: result})
+    print(f"Results are in {out}. Next: cosim report {out}")
+
+
+@app.command()
+def campaign(
+    study: StudyName,
+    out: Out,
+    scenarios: Scenarios = None,
+    sweep: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=A,B,C", help="Run with each value of a key.")
+    ] = None,
+    start: Start = None,
+    days: Days = None,
+    changes: Set = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Runs at a time; one a core by default.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Use this dask scheduler's workers.")
+    ] = None,
+) -> None:
+    """Simulate all scenarios in parallel. Given again, it does only what is missing or changed."""
+    from cosim.campaign.plan import plan
+    from cosim.study.load import load_study
+    from cosim.study.overrides import parse_assignment, parse_value
+
+    swept = {
+        key: [parse_value(value, f"--sweep {key}") for value in values.split(",")]
+        for key, values in (parse_assignment(text, "--sweep") for text in sweep or [])
+    }
+    jobs = plan(load_study(study), scenarios, swept, _overrides(changes, start, days))
+    from cosim.campaign.conduct import conduct
+    from cosim.cli.display import progress_bars, show_runs
+
+    with progress_bars(len(jobs)) as update:
+        result = conduct(jobs, out.resolve(), workers, scheduler, update)
+    show_runs({job.label: result.runs[job.name] for job in jobs if job.name in result.runs})
+    print(f"The summary is {out / 'summary.csv'}. Next: cosim report {out}")
+    if result.failures:
+        causes = "".join(f"\n{name}: {cause}" for name, cause in result.failures.items())
+        raise RunError(f"{len(result.failures)} of {len(jobs)} runs{causes}")
+
+
+@app.command()
+def report(folders: Annotated[list[Path], typer.Argument(metavar="DIR...")]) -> None:
+    """Write one self-contained page on runs or campaigns, as report.html in the first folder."""
+    from cosim.report.page import write_report
+
+    print(f"Wrote {write_report(folders)}")

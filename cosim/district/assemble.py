@@ -1,0 +1,113 @@
+"""Turns a study's settings into a blueprint of the plant."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import cosim_fmus
+
+from cosim.district.buildings import Buildings
+from cosim.district.pipes import load_topology
+from cosim.district.series import WEATHER_SIGNALS, Inputs
+from cosim.district.wiring import Part, Placed, Row, Signals, wire
+from cosim.errors import InputError, Problems, suggest
+from cosim.fmi.archive import Archive, unpack
+from cosim.fmi.linear import Sum
+from cosim.grid.signals import DISTRICT_SIGNALS
+from cosim.study.load import Case
+from cosim.study.schema import Device, HeatNetwork
+
+_PORT_INPUTS = {"port_{n}.flow_kg_s": "flow_kg_s", "port_{n}.heat_kw": "heat_kw"}
+_PORT_OUTPUTS = {"port_{n}.supply_c": "supply_c", "port_{n}.pressure_bar": "pressure_bar"}
+
+
+@dataclass(frozen=True)
+class Blueprint:
+    signals: Signals
+    parts: list[Part]
+    derived: list[tuple[int, Sum]]  # slots filled from other signals after each step
+
+
+def assemble(case: Case, buildings: Buildings, inputs: Inputs | None, work: Path) -> Blueprint:
+    """Without `inputs`, which failed to load, the rest is still checked."""
+    settings = case.settings
+    problems = Problems()
+    signals = Signals(buildings)
+    everyone = range(len(buildings.names))
+    for name in inputs.building if inputs else settings.profiles.generate:
+        for row in everyone:
+            signals.declare(row, name, "the profiles")
+    for name in [*(inputs.district if inputs else WEATHER_SIGNALS), "day_of_year"]:
+        signals.declare(None, name, "the inputs")
+    for name, formula in settings.district.constants.items():
+        with problems.gather(case.place(f"district.constants.{name}")):
+            for row, value in enumerate(buildings.values(formula)):
+                signals.declare(row, name, "district.constants", value)
+    sums: list[tuple[str, str, Row, str | float]] = [
+        *((f"district.totals.{n}", n, None, f) for n, f in settings.district.totals.items()),
+        *(("grid.building_kw", "net_kw", row, settings.grid.building_kw) for row in everyone),
+        ("grid.plant_kw", "plant_kw", None, settings.grid.plant_kw),
+    ]
+    for key, name, owner, _ in sums:
+        with problems.gather(case.place(key)):
+            signals.declare(owner, name, key)
+    placed = _place(case, buildings, work, problems)
+    parts = wire(case, placed, signals, problems)
+    for name in (*DISTRICT_SIGNALS, "voltage_pu"):
+        if signals.knows(name):
+            problems.add(f"{case.source}: the signal '{name}' is the grid's; rename yours")
+    derived = []
+    for key, name, owner, formula in sums:
+        with problems.gather(case.place(key)):
+            derived.append((signals.layout.slot(name, owner), signals.source(formula, owner)))
+    problems.raise_any()
+    return Blueprint(signals, parts, derived)
+
+
+def _place(case: Case, buildings: Buildings, work: Path, problems: Problems) -> list[Placed]:
+    """In stepping order: the buildings' devices, the central plant, the heat network."""
+    district, network = case.settings.district, case.settings.heat_network
+    archives: dict[Path, Archive] = {}
+
+    def archive(path: Path) -> Archive:
+        if path not in archives:
+            archives[path] = unpack(path, work / f"fmu-{len(archives)}")
+        return archives[path]
+
+    placed = []
+    for group, devices in (("devices", district.devices), ("plant", district.plant)):
+        for name, device in devices.items():
+            key = f"district.{group}.{name}"
+            with problems.gather(case.place(key)):
+                rows = _rows(device, buildings) if group == "devices" else [None]
+                placed.append(Placed(key, device, archive(_model_path(device.model)), rows))
+    if network:
+        with problems.gather(case.place("heat_network")):
+            topology = load_topology(network, buildings, buildings.positive(network.design_kw))
+            path = cosim_fmus.pack_network(topology, work / "heat_network.fmu")
+            placed.append(Placed("heat_network", _with_ports(network), archive(path), [None]))
+    return placed
+
+
+def _rows(device: Device, buildings: Buildings) -> list[Row]:
+    if device.buildings is None:
+        return list(range(len(buildings.names)))
+    return [buildings.row(name) for name in dict.fromkeys(device.buildings)]
+
+
+def _model_path(model: str) -> Path:
+    if model not in cosim_fmus.models():
+        raise InputError(f"there is no model '{model}'; {suggest(model, cosim_fmus.models())}")
+    return cosim_fmus.fmu_path(model)
+
+
+def _with_ports(network: HeatNetwork) -> Device:
+    parameters = dict(network.parameters)
+    if "supply_set_c" in parameters:
+        parameters.setdefault("initial_supply_c", parameters["supply_set_c"])
+    return network.model_copy(
+        update={
+            "parameters": parameters,
+            "inputs": _PORT_INPUTS | network.inputs,
+            "outputs": _PORT_OUTPUTS | network.outputs,
+        }
+    )

@@ -1,0 +1,93 @@
+"""The district's buildings and the numbers that the building table gives for them."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from cosim.arrays import Floats, Ints
+from cosim.errors import InputError, Problems, suggest
+from cosim.formula import evaluate
+from cosim.inputs.table import Table, read_table
+from cosim.study.load import Case
+from cosim.study.schema import MAX_BUILDINGS
+
+
+@dataclass(frozen=True)
+class Buildings:
+    """With more buildings than table rows, the table repeats: `rows` says which row is whose."""
+
+    names: list[str]
+    table: Table | None
+    rows: Ints
+
+    def column(self, name: str) -> Floats:
+        if self.table is None:
+            raise InputError(f"'{name}' must be a column of district.table, but there is no table")
+        if name not in self.table.columns:
+            hint = suggest(name, self.table.columns)
+            raise InputError(f"{self.table.path} has no column '{name}'; {hint}")
+        return self.table.numbers(name)[self.rows]
+
+    def values(self, formula: str | float) -> Floats:
+        """One number a building, from a formula on the table's columns."""
+        values = np.broadcast_to(evaluate(formula, self.column), len(self.names)).astype(float)
+        if not np.isfinite(values).all():
+            row = int(np.flatnonzero(~np.isfinite(values))[0])
+            raise InputError(f"'{formula}' gives {values[row]} for {self.describe(row)}")
+        return values
+
+    def positive(self, formula: str | float) -> Floats:
+        values = self.values(formula)
+        if values.min() <= 0:
+            row = int(values.argmin())
+            raise InputError(f"must be above 0, but is {values[row]:g} for {self.describe(row)}")
+        return values
+
+    def numbers(self) -> dict[str, Floats]:
+        if self.table is None:
+            return {}
+        return {
+            name: self.table.numbers(name, blank=np.nan)[self.rows]
+            for name in self.table.columns
+            if name != "building" and self.table.is_numeric(name)
+        }
+
+    def row(self, name: str) -> int:
+        if name.lower() not in self.names:
+            raise InputError(f"there is no building '{name}'; {suggest(name, self.names)}")
+        return self.names.index(name.lower())
+
+    def describe(self, row: int) -> str:
+        if self.table is None:
+            return self.names[row]
+        return f"{self.names[row]} ({self.table.place(int(self.rows[row]))})"
+
+
+def load_buildings(case: Case) -> Buildings:
+    district = case.settings.district
+    if district.table is None:
+        count = district.buildings or 1
+        return Buildings(_numbered(count), None, np.zeros(count, dtype=np.int64))
+    table = read_table(Path(district.table), ["building"])
+    if not 0 < len(table) <= MAX_BUILDINGS:
+        raise InputError(f"{table.path} has {len(table)} buildings; 1 to {MAX_BUILDINGS} work")
+    names = [name.lower() for name in table.text("building")]
+    problems = Problems()
+    seen = {"district"}
+    for row, name in enumerate(names):
+        if name in seen or not re.fullmatch(r"[\w-]+", name):
+            problems.add(
+                f"{table.place(row)}: '{name}' cannot name a building; use a name of letters, "
+                "digits, _ and -, not 'district', and each name once"
+            )
+        seen.add(name)
+    problems.raise_any()
+    count = district.buildings or len(names)
+    names = names[:count] if count <= len(names) else _numbered(count)
+    return Buildings(names, table, np.arange(count) % len(table))
+
+
+def _numbered(count: int) -> list[str]:
+    return [f"b{number:02d}" for number in range(1, count + 1)]

@@ -1,0 +1,237 @@
+"""Connects devices by the names of their signals."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cosim.arrays import Floats
+from cosim.district.buildings import Buildings
+from cosim.errors import InputError, Problems, suggest
+from cosim.fmi.archive import Archive, Variable
+from cosim.fmi.linear import Sum, as_sum
+from cosim.fmi.master import Output
+from cosim.formula import evaluate
+from cosim.layout import Layout
+from cosim.study.load import Case
+from cosim.study.schema import Device
+
+Row = int | None  # a building, or None for the district
+
+
+@dataclass(frozen=True)
+class Placed:
+    """A device of the study, and where it stands."""
+
+    key: str
+    device: Device
+    archive: Archive
+    rows: Sequence[Row]
+
+    @property
+    def name(self) -> str:
+        return self.key.rpartition(".")[2]
+
+
+@dataclass(frozen=True)
+class Part:
+    """One FMU instance to be."""
+
+    name: str
+    archive: Archive
+    parameters: list[tuple[Variable, float]]
+    inputs: list[tuple[Variable, Sum]]
+    outputs: list[Output]
+
+
+@dataclass(frozen=True)
+class Setpoint:
+    signal: str
+    minimum: float
+    maximum: float
+
+
+@dataclass
+class Signals:
+    """All signals of the plant. Declare them first; `layout` then fixes their slots."""
+
+    buildings: Buildings
+    origins: dict[tuple[Row, str], str] = field(default_factory=dict)
+    initial: dict[tuple[Row, str], float] = field(default_factory=dict)
+    states: set[str] = field(default_factory=set)
+    setpoints: dict[Row, dict[str, Setpoint]] = field(default_factory=dict)
+    _layout: Layout | None = None
+
+    def declare(self, row: Row, name: str, origin: str, initial: float = 0.0) -> None:
+        clash = self.origins.get((row, name)) or self.origins.get(
+            (0 if row is None else None, name)
+        )
+        if clash:
+            raise InputError(
+                f"the signal '{name}' already comes from {clash}; rename one with `outputs` or "
+                "`prefix`"
+            )
+        self.origins[row, name] = origin
+        self.initial[row, name] = initial
+
+    @property
+    def layout(self) -> Layout:
+        if self._layout is None:
+            self._layout = Layout(
+                tuple(name for row, name in self.origins if row is None),
+                tuple(dict.fromkeys(name for row, name in self.origins if row is not None)),
+                len(self.buildings.names),
+            )
+        return self._layout
+
+    def start_values(self) -> Floats:
+        """NaN where a building lacks a signal that others have."""
+        values = np.full(self.layout.size, np.nan)
+        for (row, name), value in self.initial.items():
+            values[self.layout.slot(name, row)] = value
+        return values
+
+    def knows(self, name: str) -> bool:
+        return name in self.layout.building or name in self.layout.district
+
+    def source(self, formula: str | float, row: Row) -> Sum:
+        """A weighted sum of signals. Seen from the district, a building signal is the total."""
+
+        def lookup(name: str) -> Sum:
+            owner, dot, signal = name.rpartition(".")
+            if not self.knows(signal):
+                hint = suggest(signal, [*self.layout.building, *self.layout.district])
+                raise InputError(f"there is no signal '{signal}'; {hint}")
+            if signal in self.layout.district:
+                return Sum({self.layout.slot(signal, None): 1.0})
+            rows: Sequence[int] = range(self.layout.buildings)
+            if dot and owner != "district":
+                rows = [self.buildings.row(owner)]
+            elif not dot and row is not None:
+                rows = [row]
+            return Sum(
+                {self.layout.slot(signal, r): 1.0 for r in rows if (r, signal) in self.origins}
+            )
+
+        return as_sum(evaluate(formula, lookup))
+
+
+def setpoint_signal(name: str) -> str:
+    """`rod_kw` is what the rod does; what it was asked to do is recorded as `rod_set_kw`."""
+    return re.sub(r"(_(kw|c|k|bar|kg_s|pu|pct|kwh))?$", r"_set\1", name, count=1)
+
+
+def wire(case: Case, placed: Sequence[Placed], signals: Signals, problems: Problems) -> list[Part]:
+    parameters = []
+    for item in placed:
+        parameters.append(_parameters(case, item, signals.buildings, problems))
+        with problems.gather(case.place(item.key)):
+            _declare(item, parameters[-1], signals)
+    problems.raise_any()
+    parts = []
+    for item, values in zip(placed, parameters, strict=True):
+        for row in item.rows:
+            with problems.gather(case.place(f"{item.key}.inputs")):
+                owner = "district" if row is None else signals.buildings.names[row]
+                parts.append(
+                    Part(
+                        f"{owner}.{item.name}",
+                        item.archive,
+                        [(item.archive.variables[n], v[row or 0]) for n, v in values.items()],
+                        _inputs(item, row, signals),
+                        [
+                            Output(variable, signals.layout.slot(name, target))
+                            for variable, name, target in _outputs(item, row, signals.buildings)
+                        ],
+                    )
+                )
+    return parts
+
+
+def _variable(item: Placed, name: str, *causalities: str) -> Variable:
+    variable = item.archive.variables.get(name)
+    if variable is None or variable.causality not in causalities:
+        hint = suggest(name, item.archive.having(*causalities))
+        raise InputError(f"{item.archive.source.name} has no {causalities[0]} '{name}'; {hint}")
+    return variable
+
+
+def _parameters(
+    case: Case, item: Placed, buildings: Buildings, problems: Problems
+) -> dict[str, Floats]:
+    result = {}
+    for name, formula in item.device.parameters.items():
+        with problems.gather(case.place(f"{item.key}.parameters.{name}")):
+            variable = _variable(item, name, "parameter", "input")
+            values = buildings.values(formula)
+            if None in item.rows and np.ptp(values):
+                raise InputError("differs between buildings, but this device needs one number")
+            for row in item.rows:
+                if not variable.minimum <= values[row or 0] <= variable.maximum:
+                    who = f" for {buildings.describe(row or 0)}" * isinstance(formula, str)
+                    raise InputError(
+                        f"must be between {variable.minimum:g} and {variable.maximum:g}, but "
+                        f"is {values[row or 0]:g}{who}"
+                    )
+            result[name] = values
+    return result
+
+
+def _ports(pattern: str, row: Row, buildings: Buildings) -> Iterator[tuple[str, Row]]:
+    """A name with {n} or {building} stands for one variable a building."""
+    if "{n}" not in pattern and "{building}" not in pattern:
+        yield pattern, row
+        return
+    for port, name in enumerate(buildings.names):
+        yield pattern.replace("{n}", str(port + 1)).replace("{building}", name), port
+
+
+def _outputs(item: Placed, row: Row, buildings: Buildings) -> Iterator[tuple[Variable, str, Row]]:
+    renamed = set()
+    for pattern, signal in item.device.outputs.items():
+        for name, target in _ports(pattern, row, buildings):
+            renamed.add(name)
+            yield _variable(item, name, "output", "local"), signal, target
+    for name, variable in item.archive.having("output").items():
+        if name not in renamed:
+            yield variable, item.device.prefix + re.sub(r"\W+", "_", name).strip("_"), row
+
+
+def _declare(item: Placed, parameters: dict[str, Floats], signals: Signals) -> None:
+    for row in item.rows:
+        for variable, signal, target in _outputs(item, row, signals.buildings):
+            signals.declare(target, signal, item.key)
+            if not variable.mean:
+                signals.states.add(signal)
+        for setpoint, pattern in item.device.setpoints.items():
+            for name, target in _ports(pattern, row, signals.buildings):
+                variable = _variable(item, name, "input")
+                start = parameters[name][row or 0] if name in parameters else variable.start
+                signal = setpoint_signal(setpoint)
+                signals.declare(target, signal, item.key, start or 0.0)
+                signals.setpoints.setdefault(target, {})[setpoint] = Setpoint(
+                    signal, variable.minimum, variable.maximum
+                )
+
+
+def _inputs(item: Placed, row: Row, signals: Signals) -> list[tuple[Variable, Sum]]:
+    """Setpoints and `inputs` first; any other input follows the signal of its own name."""
+    device = item.device
+    named = {
+        **device.inputs,
+        **{pattern: setpoint_signal(name) for name, pattern in device.setpoints.items()},
+    }
+    sources = {
+        name: (_variable(item, name, "input"), signals.source(formula, target))
+        for pattern, formula in named.items()
+        for name, target in _ports(pattern, row, signals.buildings)
+    }
+    for name, variable in item.archive.having("input").items():
+        if name in sources or name in device.parameters:
+            continue
+        for signal in (device.prefix + name, name):
+            if signals.knows(signal) and (source := signals.source(signal, row)).weights:
+                sources[name] = (variable, source)
+                break
+    return list(sources.values())

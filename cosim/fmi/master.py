@@ -1,0 +1,130 @@
+"""Steps coupled FMUs in turn (Gauss-Seidel) over one array of signals.
+
+A year makes ten million FMI calls, so instances that allow it are called from compiled code.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from cosim.arrays import Floats, Ints, compiled
+from cosim.fmi.archive import Variable
+from cosim.fmi.instance import Instance
+from cosim.fmi.linear import Sum, stack
+
+
+@dataclass(frozen=True)
+class Output:
+    variable: Variable
+    slot: int
+    scale: float = 1.0
+    offset: float = 0.0
+
+
+@dataclass(frozen=True)
+class Wired:
+    instance: Instance
+    inputs: Sequence[tuple[Variable, Sum]]
+    outputs: Sequence[Output]
+
+    def read(self, values: Floats) -> None:
+        results = self.instance.get([output.variable for output in self.outputs])
+        for output, result in zip(self.outputs, results, strict=True):
+            values[output.slot] = result * output.scale + output.offset
+
+    def advance(self, values: Floats, time_s: float, step_s: float) -> None:
+        """The plain twin of `_sweep`, for one instance."""
+        self.instance.set(
+            [variable for variable, _ in self.inputs],
+            [source.value(values) for _, source in self.inputs],
+        )
+        self.instance.step(time_s, step_s)
+        self.read(values)
+
+
+class _Batch:
+    """Neighbouring instances that one compiled call advances."""
+
+    def __init__(self, members: Sequence[Wired]) -> None:
+        self._members = members
+        inputs = [pair for member in members for pair in member.inputs]
+        outputs = [output for member in members for output in member.outputs]
+        self._arrays = (
+            np.array([member.instance.addresses() for member in members], dtype=np.uint64),
+            np.cumsum([0, *(len(member.inputs) for member in members)], dtype=np.int64),
+            np.array([variable.reference for variable, _ in inputs], dtype=np.uint32),
+            *stack([source for _, source in inputs]),
+            np.cumsum([0, *(len(member.outputs) for member in members)], dtype=np.int64),
+            np.array([output.variable.reference for output in outputs], dtype=np.uint32),
+            np.array([output.slot for output in outputs], dtype=np.int64),
+            np.array([[output.scale, output.offset] for output in outputs]).reshape(-1, 2),
+            np.zeros(max(len(inputs), len(outputs), 1)),
+        )
+
+    def advance(self, values: Floats, time_s: float, step_s: float) -> None:
+        failed = _sweep(values, time_s, step_s, *self._arrays)
+        if failed >= 0:
+            raise self._members[failed].instance.failure()
+
+
+def stages(members: Sequence[Wired]) -> list[Wired | _Batch]:
+    """What to advance, in order."""
+    result: list[Wired | _Batch] = []
+    for direct, group in groupby(members, lambda member: member.instance.addresses() is not None):
+        result.extend([_Batch(list(group))] if direct else group)
+    return result
+
+
+def _c_call(builder: Any, address: Any, arguments: list[Any]) -> Any:
+    kind = ir.FunctionType(ir.IntType(32), [argument.type for argument in arguments])
+    return builder.call(builder.inttoptr(address, kind.as_pointer()), arguments)
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _exchange(_: Any, function: Any, component: Any, references: Any, count: Any, data: Any) -> Any:
+    """fmi2SetReal or fmi2GetReal, with every pointer as a 64-bit address."""
+    signature = types.int32(*[types.uint64] * 5)
+    return signature, lambda _, builder, __, args: _c_call(builder, args[0], list(args[1:]))
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _do_step(_: Any, function: Any, component: Any, time_s: Any, step_s: Any, final: Any) -> Any:
+    signature = types.int32(types.uint64, types.uint64, types.float64, types.float64, types.int32)
+    return signature, lambda _, builder, __, args: _c_call(builder, args[0], list(args[1:]))
+
+
+@compiled
+def _sweep(
+    values: Floats, time_s: float, step_s: float, addresses: Any,
+    in_starts: Ints, in_references: Any,
+    starts: Ints, slots: Ints, weights: Floats, constants: Floats,
+    out_starts: Ints, out_references: Any, out_slots: Ints, out_units: Floats, buffer: Floats,
+) -> int:  # fmt: skip
+    """Returns the instance whose status was worse than a warning, or -1."""
+    data = buffer.ctypes.data
+    for member in range(len(addresses)):
+        component = addresses[member, 0]
+        first, stop = in_starts[member], in_starts[member + 1]
+        for n in range(first, stop):
+            total = constants[n]
+            for term in range(starts[n], starts[n + 1]):
+                total += weights[term] * values[slots[term]]
+            buffer[n - first] = total
+        references = in_references[first:].ctypes.data
+        if _exchange(addresses[member, 1], component, references, stop - first, data) > 1:
+            return member
+        if _do_step(addresses[member, 2], component, time_s, step_s, 1) > 1:
+            return member
+        first, stop = out_starts[member], out_starts[member + 1]
+        references = out_references[first:].ctypes.data
+        if _exchange(addresses[member, 3], component, references, stop - first, data) > 1:
+            return member
+        for n in range(first, stop):
+            values[out_slots[n]] = buffer[n - first] * out_units[n, 0] + out_units[n, 1]
+    return -1

@@ -1,0 +1,98 @@
+"""PIQP and HiGHS on compiled matrices. A result never depends on the solves before it."""
+
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+import piqp
+from scipy import sparse
+
+from cosim.arrays import Floats
+from cosim.errors import RunError
+from cosim.optimise.matrices import Matrices, is_convex
+
+
+class Result(NamedTuple):
+    x: Floats
+    objective: float
+    bound: float
+
+
+def _require_convex(m: Matrices) -> None:
+    if not is_convex(m.p.csc):
+        raise RunError("the objective is not convex; name a solver that can handle that")
+
+
+class Piqp:
+    def __init__(self, matrices: Matrices) -> None:
+        m = self._m = matrices
+        self._solver: Any = None
+        parts = {
+            "P": m.p, "c": m.c, "A": m.a, "b": m.b, "G": m.g, "h_l": m.low, "h_u": m.high,
+            "x_l": m.x_low, "x_u": m.x_high,
+        }  # fmt: skip
+        self._all = {key: getattr(part, "csc", part.values) for key, part in parts.items()}
+        self._varying = {key: self._all[key] for key, part in parts.items() if part.varies}
+
+    def solve(self) -> Result:
+        m, solved = self._m, piqp.Status.PIQP_SOLVED
+        if m.p.varies or self._solver is None:
+            _require_convex(m)
+        if self._solver is None:
+            self._solver = self._new_solver()
+        else:
+            self._solver.update(**self._varying)
+        solver = self._solver
+        if solver.solve() != solved:
+            # A persistent solver may fail where a new one, taking more care, does not.
+            solver, self._solver = self._new_solver(careful=True), None
+            if (status := solver.solve()) != solved:
+                raise RunError(f"PIQP found no solution: {status.name}")
+        objective = solver.result.info.primal_obj + m.offset.values[0]
+        return Result(
+            np.clip(solver.result.x, m.x_low.values, m.x_high.values), objective, objective
+        )
+
+    def _new_solver(self, careful: bool = False) -> Any:
+        solver = piqp.SparseSolver()
+        if careful:
+            solver.settings.preconditioner_scale_cost = True
+            solver.settings.iterative_refinement_always_enabled = True
+        solver.setup(**self._all)
+        return solver
+
+
+class Highs:
+    def __init__(self, matrices: Matrices, gap: float, time_limit_s: float) -> None:
+        self._m = matrices
+        self._rows: Any = None
+        self._options = {"output_flag": False, "mip_rel_gap": gap, "time_limit": time_limit_s}
+
+    def solve(self, relax: bool = False, start: Floats | None = None) -> Result:
+        m, highs = self._m, highspy.Highs()
+        for name, value in self._options.items():
+            highs.setOptionValue(name, value)
+        if self._rows is None or m.a.varies or m.g.varies:
+            self._rows = sparse.vstack([m.a.csc, m.g.csc], format="csc")
+        if m.p.csc.nnz:
+            _require_convex(m)
+        rows, square = self._rows, sparse.tril(m.p.csc, format="csc")
+        integer = (m.integer & (not relax)).astype(np.int32)
+        highs.passModel(
+            rows.shape[1], rows.shape[0], rows.nnz, square.nnz, 1, 1, 1, m.offset.values[0],
+            m.c.values, m.x_low.values, m.x_high.values,
+            np.concatenate([m.b.values, m.low.values]), np.concatenate([m.b.values, m.high.values]),
+            rows.indptr, rows.indices, rows.data, square.indptr, square.indices, square.data, integer,
+        )  # fmt: skip
+        if start is not None:
+            known = np.flatnonzero(~np.isnan(start)).astype(np.int32)
+            highs.setSolution(len(known), known, start[known])
+        highs.run()
+        status, info = highs.getModelStatus(), highs.getInfo()
+        has_incumbent = integer.any() and info.primal_solution_status == 2
+        if status != highspy.HighsModelStatus.kOptimal and not has_incumbent:
+            raise RunError(f"HiGHS found no solution: {highs.modelStatusToString(status)}")
+        x = np.array(highs.getSolution().col_value)
+        objective = info.objective_function_value
+        bound = info.mip_dual_bound if integer.any() else objective
+        return Result(np.where(integer, x.round(), x), objective, bound)

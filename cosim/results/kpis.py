@@ -1,0 +1,78 @@
+"""The KPIs of a run: the standard ones where their signals exist, and the study's own."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+
+import numpy as np
+
+from cosim.errors import InputError
+from cosim.results.formulas import Recorded, UnknownName
+from cosim.study.schema import Kpi
+
+_STANDARD = {
+    "heat_peak_kw": ("Heat peak", "peak(heat_supply_kw)"),
+    "heat_supplied_mwh": ("Heat supplied", "mwh(heat_supply_kw)"),
+    "heat_loss_mwh": ("Network loss", "mwh(heat_loss_kw)"),
+    "unmet_heat_mwh": ("Unmet heat", "mwh(unmet_heat_kw)"),
+    "pressure_min_bar": ("Lowest pressure difference", "least(pressure_min_bar)"),
+    "pump_max_bar": ("Highest pump head", "peak(pump_bar)"),
+    "return_mean_c": (
+        "Mean return temperature",
+        "sum(return_c * source_flow_kg_s) / sum(source_flow_kg_s)",
+    ),
+    "import_peak_kw": ("Import peak", "peak(max(import_kw, 0))"),
+    "export_peak_kw": ("Export peak", "peak(max(-import_kw, 0))"),
+    "import_mwh": ("Import", "mwh(max(import_kw, 0))"),
+    "export_mwh": ("Export", "mwh(max(-import_kw, 0))"),
+    # Leitner et al. 2020. Times 0, import_kw only carries over its failed steps.
+    "pv_self_consumption": (
+        "PV self-consumption",
+        "1 - mwh(max(-import_kw, 0)) / mwh(pv_kw + 0 * import_kw)",
+    ),
+    "voltage_min_pu": ("Lowest voltage", "least(voltage_min_pu)"),
+    "voltage_max_pu": ("Highest voltage", "peak(voltage_max_pu)"),
+    "trafo_loading_max_pct": ("Transformer loading", "peak(trafo_loading_pct)"),
+    "line_loading_max_pct": ("Line loading", "peak(line_loading_pct)"),
+}
+_FAULTS = {
+    "controller_fallbacks": ("Controller fallbacks", "sum(controller_fallbacks)"),
+    "powerflow_retries": ("Power flows retried", "sum(powerflow_retried)"),
+    "powerflow_failures": ("Power flows failed", "sum(powerflow_failed)"),
+}
+
+
+def definitions(own: Mapping[str, Kpi]) -> dict[str, Kpi]:
+    standard, faults = (
+        {name: Kpi(label=label, formula=formula) for name, (label, formula) in table.items()}
+        for table in (_STANDARD, _FAULTS)
+    )
+    return standard | dict(own) | faults
+
+
+def kpi_value(recorded: Recorded, formula: str) -> float:
+    value = recorded.evaluate(formula)
+    if np.ndim(value):
+        raise InputError(f"'{formula}' is a series; reduce it with mwh(), peak(), mean() or sum()")
+    return float(value) + 0.0  # no negative zero
+
+
+def compute_kpis(recorded: Recorded, own: Mapping[str, Kpi]) -> dict[str, float]:
+    """A KPI without a value, such as a share of nothing, is left out."""
+    kpis = {}
+    for name, kpi in definitions(own).items():
+        with suppress(*(() if name in own else (UnknownName,))):
+            if np.isfinite(value := kpi_value(recorded, kpi.formula)):
+                kpis[name] = value
+    return kpis
+
+
+def warnings_for(kpis: Mapping[str, float]) -> list[str]:
+    """What a reader of these KPIs must not overlook."""
+    messages = {
+        "controller_fallbacks": "{:.0f} controller steps fell back to the safe controller",
+        "powerflow_failures": "{:.0f} power flows failed; grid KPIs leave those steps out",
+    }
+    found = [text.format(kpis[name]) for name, text in messages.items() if kpis.get(name)]
+    if kpis.get("unmet_heat_mwh", 0) >= 0.0005:
+        found.append(f"{kpis['unmet_heat_mwh']:.3f} MWh of heat demand was not met")
+    return found

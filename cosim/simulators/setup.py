@@ -1,0 +1,121 @@
+"""Builds everything that a run needs, and finds its problems before anything runs."""
+
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from cosim.arrays import Floats
+from cosim.clock import Clock
+from cosim.control.host import Host
+from cosim.control.seats import assign_seats, check_controllers, describe_sites
+from cosim.district.assemble import Blueprint, assemble
+from cosim.district.buildings import Buildings, load_buildings
+from cosim.district.series import Inputs, load_inputs
+from cosim.errors import Problems
+from cosim.forecast.service import Forecasts, make_forecaster
+from cosim.grid.flow import PowerFlow
+from cosim.grid.layout import Grid, lay_out
+from cosim.grid.signals import DISTRICT_SIGNALS
+from cosim.layout import Layout
+from cosim.results.formulas import Recorded
+from cosim.results.kpis import kpi_value
+from cosim.results.recorder import to_columns
+from cosim.simulators.plant import Plant
+from cosim.study.load import Case
+
+
+@dataclass(frozen=True)
+class Setup:
+    """`clock` starts `warmup` steps before the first recorded one."""
+
+    clock: Clock
+    warmup: int
+    inputs: Inputs
+    blueprint: Blueprint
+    parameters: dict[str, Floats]
+    grid: Grid
+    host: Host
+    plant: Plant
+    flow: PowerFlow
+    layouts: tuple[Layout, Layout, Layout]
+
+    @property
+    def names(self) -> list[str]:
+        return self.blueprint.signals.buildings.names
+
+
+def set_up(case: Case, work: Path, cleanup: ExitStack, problems: Problems) -> Setup:
+    """Raises with `problems` and its own together. What it opens, `cleanup` closes."""
+    settings, time = case.settings, case.settings.time
+    clock = Clock(time.start, time.step_s, time.steps, time.zone)
+    check_controllers(case, problems)
+    history_days, buildings, inputs = 0.0, None, None
+    with problems.gather(case.place("forecast")):
+        history_days = make_forecaster(settings.forecast).history_days
+    with problems.gather():
+        buildings = load_buildings(case)
+    if buildings is not None:
+        with problems.gather():
+            inputs = load_inputs(case, buildings, clock, history_days)
+        with problems.gather():
+            blueprint = assemble(case, buildings, inputs, work)
+        with problems.gather(case.place("grid")):
+            grid = _grid(case, buildings)
+    problems.raise_any()
+    assert buildings is not None and inputs is not None
+    warmup = min(time.warmup_days * clock.steps_per_day, inputs.index(clock.start))
+    clock = clock.window(-warmup, clock.steps)
+    grid_layout = Layout(DISTRICT_SIGNALS, ("voltage_pu",), len(buildings.names))
+    forecasts = Forecasts(settings.forecast, inputs, clock)
+    seats = assign_seats(case, blueprint)
+    host = Host(seats, blueprint.signals, grid_layout, inputs, forecasts, clock, cleanup)
+    plant = Plant(blueprint, inputs, clock, time.substeps, cleanup)
+    flow = PowerFlow(grid, settings.grid.solver, settings.grid.power_factor)
+    setup = Setup(
+        clock, warmup, inputs, blueprint, _parameters(case, blueprint), grid, host, plant, flow,
+        (plant.layout, grid_layout, host.layout),
+    )  # fmt: skip
+    _check_formulas(case, setup)
+    return setup
+
+
+def _grid(case: Case, buildings: Buildings) -> Grid:
+    grid = case.settings.grid
+    return lay_out(
+        buildings.positive(grid.design_kw),
+        buildings_per_feeder=grid.buildings_per_feeder,
+        spacing_m=grid.spacing_m,
+        service_m=grid.service_m,
+    )
+
+
+def _parameters(case: Case, blueprint: Blueprint) -> dict[str, Floats]:
+    sites = [site for row, site in describe_sites(case, blueprint).items() if row is not None]
+    names = dict.fromkeys(name for site in sites for name in site.parameters)
+    return {n: np.array([site.parameters.get(n, np.nan) for site in sites]) for n in names}
+
+
+def _check_formulas(case: Case, setup: Setup) -> None:
+    """Tries KPIs and plots on made-up rows, so that a typo does not surface after a year."""
+    steps = len(setup.names) + 1  # unlike the number of buildings, so a mix-up cannot pass
+    rows = np.ones((2, sum(layout.size for layout in setup.layouts)))
+    district, building = to_columns(setup.layouts, rows)
+    recorded = Recorded(
+        setup.clock.window(0, 2 * steps),
+        lambda name: np.tile(district[name], steps),
+        list(district),
+        lambda: iter([building.__getitem__] * steps),
+        list(building),
+        setup.parameters,
+    )
+    problems, report = Problems(), case.settings.report
+    for name, kpi in case.settings.kpis.items():
+        with problems.gather(case.place(f"kpis.{name}")):
+            kpi_value(recorded, kpi.formula)
+    for key, plots in [("curves", report.curves), *(("splits", s) for s in report.splits.values())]:
+        for formula in plots.values():
+            with problems.gather(case.place(f"report.{key}")):
+                recorded.evaluate(formula)
+    problems.raise_any()

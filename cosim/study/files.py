@@ -1,0 +1,27 @@
+"""The files that a study names."""
+
+from collections.abc import Callable
+from typing import Any
+
+from cosim.plugins import source_file
+from cosim.study.overrides import FREE_NAMES
+
+_FILE_KEYS = frozenset({"file", "table", "pipes"})
+_NO_FILES = FREE_NAMES | {"options", "setpoints", "constants", "totals", "kpis", "report"}
+
+
+def map_files(data: Any, change: Callable[[str], str], key: str = "") -> Any:
+    """A copy of study data with every file name passed through `change`."""
+    if isinstance(data, dict) and key not in _NO_FILES:
+        return {name: map_files(value, change, name) for name, value in data.items()}
+    if isinstance(data, str) and key in _FILE_KEYS:
+        return change(data)
+    if isinstance(data, str) and key == "use" and (file := source_file(data)):
+        return change(file) + data[len(file) :]
+    return data
+
+
+def named_files(data: dict[str, Any]) -> list[str]:
+    found: dict[str, str] = {}
+    map_files(data, lambda file: found.setdefault(file, file))
+    return list(found)

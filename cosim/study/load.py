@@ -1,0 +1,169 @@
+"""Loads a study and resolves one of its scenarios into checked settings."""
+
+import importlib
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from cosim.errors import InputError, Problems, suggest
+from cosim.plugins import registered
+from cosim.study.files import map_files
+from cosim.study.overrides import apply, nested, split_key
+from cosim.study.schema import FORMAT, Settings
+from cosim.study.yamlfile import Key, read_yaml
+
+
+@dataclass(frozen=True)
+class Case:
+    """One scenario of a study, ready to run."""
+
+    settings: Settings
+    scenario: str
+    source: str
+    places: Mapping[Key, str] = field(default_factory=dict)
+
+    def place(self, dotted: str) -> str:
+        """Where a key was set, for the start of a message."""
+        return _place(split_key(dotted), self.places, self.source)
+
+
+class Study:
+    """A study file with its scenarios. Make one with `load_study`."""
+
+    def __init__(self, path: Path, overrides: Mapping[str, Any]) -> None:
+        data, self._lines = read_yaml(path)
+        if not isinstance(data, dict):
+            raise InputError(f"{path}: a study is a YAML mapping; `cosim init` writes an example")
+        if isinstance(data.get("format"), int) and data["format"] > FORMAT:
+            raise InputError(
+                f"{path}: format {data['format']} is newer than this cosim reads ({FORMAT}); "
+                "upgrade cosim"
+            )
+        scenarios = data.pop("scenarios", None) or {"default": {}}
+        if not isinstance(scenarios, dict) or not all(
+            isinstance(keys, dict | None) for keys in scenarios.values()
+        ):
+            raise InputError(f"{path}: scenarios: give each scenario as `name: {{key: value}}`")
+        self.path = path
+        self.name = str(data.setdefault("name", path.stem))
+        self.scenarios = list(scenarios)
+        self._data: dict[str, Any] = data
+        self._scenarios = {name: keys or {} for name, keys in scenarios.items()}
+        self._overrides = self._located(overrides)
+
+    def __repr__(self) -> str:
+        return f"<Study {self.name}: {', '.join(self.scenarios)}>"
+
+    def _located(self, overrides: Mapping[str, Any]) -> dict[str, Any]:
+        """Files named by the caller are looked for in the caller's folder first."""
+
+        def locate(file: str) -> str:
+            here, there = Path(file).expanduser(), self.path.parent / file
+            return file if there.exists() and not here.exists() else str(here.resolve())
+
+        return {
+            key: map_files(nested(key, _plain(value)), locate)
+            for key, value in sorted(overrides.items(), key=lambda item: item[0][-4:] != ".use")
+        }
+
+    def _case(self, scenario: str | None, overrides: Mapping[str, Any], problems: Problems) -> Case:
+        """Bad keys are added to `problems` and left out, so that the rest can be checked too."""
+        if scenario is None and len(self.scenarios) > 1:
+            raise InputError(f"{self.path}: name a scenario; {suggest('', self.scenarios)}")
+        scenario = self.scenarios[0] if scenario is None else scenario
+        if scenario not in self._scenarios:
+            hint = suggest(scenario, self.scenarios)
+            raise InputError(f"{self.path}: there is no scenario '{scenario}'; {hint}")
+        places = {key: f"{self.path}, line {line}" for key, line in self._lines.items()}
+        for key in list(places):
+            if key[:2] == ("scenarios", scenario) and len(key) > 2:
+                places[(*split_key(key[2]), *key[3:])] = places[key]
+        data = apply(self._data, self._scenarios[scenario])
+        for dotted, change in [*self._overrides.items(), *self._located(overrides).items()]:
+            data = apply(data, change)
+            places[split_key(dotted)] = f"{self.path}, as set for this run"
+        folder = self.path.parent
+        data = map_files(data, lambda file: str((folder / Path(file).expanduser()).resolve()))
+        return Case(_validate(data, places, self.path, problems), scenario, str(self.path), places)
+
+
+def load_study(study: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Study:
+    """Open a shipped study by name, or a study file or its folder.
+
+    `overrides` maps dotted keys to values, as `--set` does, and holds for every scenario.
+    """
+    path = Path(study)
+    if path.is_dir() and (path / "study.yaml").is_file():
+        path /= "study.yaml"
+    elif not path.is_file():
+        if str(study) not in registered("studies"):
+            raise InputError(
+                f"'{study}' is not a study file, a folder with a study.yaml or a shipped study; "
+                + suggest(str(study), registered("studies"))
+            )
+        path = shipped_folder(str(study)) / "study.yaml"
+    return Study(path.resolve(), overrides or {})
+
+
+def shipped_folder(name: str) -> Path:
+    return Path(importlib.import_module(registered("studies")[name].module).__path__[0])
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _place(key: Key, places: Mapping[Key, str], source: str) -> str:
+    below = [place for other, place in places.items() if other[: len(key)] == key]
+    above = [places[key[:n]] for n in range(len(key), 0, -1) if key[:n] in places]
+    found = above if key in places else below or above
+    return f"{found[0] if found else source}: {'.'.join(key)}"
+
+
+def _validate(
+    data: dict[str, Any], places: Mapping[Key, str], path: Path, problems: Problems
+) -> Settings:
+    try:
+        return Settings.model_validate(data)
+    except ValidationError as error:
+        details = error.errors()
+    for detail in details:
+        key = tuple(map(str, detail["loc"]))
+        if detail["type"] == "extra_forbidden":
+            text = f"unknown key; {suggest(key[-1], _keys_at(key[:-1]))}"
+        elif detail["type"] == "missing":
+            text = "this key is missing; add it"
+        elif detail["type"] in ("model_type", "dict_type"):
+            text = f"should hold keys and values, but is {detail['input']!r:.60}"
+        else:
+            text = detail["msg"].removeprefix("Value error, ").removeprefix("Input ")
+            if not isinstance(detail["input"], dict):
+                text += f", but is {detail['input']!r:.60}"
+        problems.add(f"{_place(key, places, str(path))}: {text}")
+        removal: Any = None
+        for part in reversed(key):
+            removal = {part: removal}
+        data = apply(data, removal)
+    try:
+        return Settings.model_validate(data)
+    except ValidationError:
+        problems.raise_any()
+        raise
+
+
+def _keys_at(key: Key) -> list[str]:
+    kind: Any = Settings
+    for part in key:
+        if isinstance(kind, type) and issubclass(kind, BaseModel):
+            kind = kind.model_fields[part].annotation
+            if type(None) in get_args(kind):
+                kind = get_args(kind)[0]
+        else:
+            kind = get_args(kind)[-1]
+    return [*getattr(kind, "model_fields", ()), *(() if key else ["scenarios"])]

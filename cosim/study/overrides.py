@@ -1,0 +1,63 @@
+"""Applies a scenario's or the command line's keys to a study."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from cosim.errors import InputError
+from cosim.study.yamlfile import Key, parse_yaml
+
+# Below these keys come names of the user's own, which may hold dots.
+FREE_NAMES = frozenset({"parameters", "inputs", "outputs", "curves"})
+
+
+def split_key(dotted: str) -> Key:
+    parts = dotted.strip().split(".")
+    for depth, part in enumerate(parts[:-1], start=1):
+        if part in FREE_NAMES:
+            return (*parts[:depth], ".".join(parts[depth:]))
+    return tuple(parts)
+
+
+def parse_value(text: str, source: str) -> Any:
+    """A command-line value. Only lists and mappings go through YAML, so a path stays whole."""
+    text = text.strip()
+    if text[:1] in "[{\"'" or not set(text) & set(" #:&*!|>%@`,"):
+        return parse_yaml(text, source)[0]
+    return text
+
+
+def parse_assignment(text: str, flag: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"{flag} {text}: write KEY=VALUE, such as seed=2")
+    return key.strip(), value
+
+
+def nested(dotted: str, value: Any) -> dict[str, Any]:
+    for part in reversed(split_key(dotted)):
+        value = {part: value}
+    return dict(value)
+
+
+def apply(study: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of `study` with dotted `overrides` merged in. Null removes a key."""
+    result = _merge({}, study)
+    # A new `use` drops the old one's options, so it must come before options set beside it.
+    for key in sorted(overrides, key=lambda key: not key.endswith(".use")):
+        result = _merge(result, nested(key, overrides[key]))
+    return result
+
+
+def _merge(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(old)
+    if "use" in new and "use" in old and new["use"] != old["use"]:
+        merged.pop("options", None)
+    for key, value in new.items():
+        if value is None:
+            merged.pop(key, None)
+        elif isinstance(value, Mapping):
+            below = merged.get(key)
+            merged[key] = _merge(below if isinstance(below, Mapping) else {}, value)
+        else:
+            merged[key] = value
+    return merged
