@@ -1,0 +1,38 @@
+"""The FMUs that were compiled when this package was built."""
+
+import zipfile
+from functools import cache
+from pathlib import Path
+
+from cosim_fmus import archive, declaration
+
+_BUILT = Path(__file__).parent / "built"
+
+
+def models() -> dict[str, str]:
+    """Each model's name and its one-line description."""
+    return {name: declared(name).description for name in _names()}
+
+
+def fmu_path(name: str) -> Path:
+    names = _names()
+    if not names:
+        raise FileNotFoundError(f"{_BUILT} holds no FMUs; install the package to compile them")
+    if name not in names:
+        raise KeyError(f"there is no model '{name}'; choose from {', '.join(names)}")
+    return _BUILT / f"{name}.fmu"
+
+
+def variables(name: str) -> list[declaration.Variable]:
+    """The model's variables, in the order of their value references."""
+    return declared(name).variables()
+
+
+@cache
+def declared(name: str) -> declaration.Model:
+    with zipfile.ZipFile(fmu_path(name)) as fmu:
+        return declaration.parse(name, fmu.read(archive.DECLARATION).decode())
+
+
+def _names() -> list[str]:
+    return sorted(path.stem for path in _BUILT.glob("*.fmu"))

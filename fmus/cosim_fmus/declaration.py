@@ -1,0 +1,88 @@
+"""A model's model.toml: the one place where its variables are declared."""
+
+import math
+import tomllib
+from dataclasses import dataclass, replace
+from typing import Any
+
+CAUSALITIES = ("parameter", "input", "output", "local")
+_VARIABLE_KEYS = {"unit", "start", "min", "max", "description", "mean"}
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    unit: str
+    causality: str
+    start: float | None  # None for what the model calculates
+    minimum: float
+    maximum: float
+    description: str
+    mean: bool  # over the last step; otherwise a state at its end
+
+
+@dataclass(frozen=True)
+class Group:
+    """Variables that repeat, such as those of each port."""
+
+    name: str
+    pattern: str  # of a full name, with {n} and {name}
+    first: int
+    count: int
+    members: tuple[Variable, ...]
+
+
+@dataclass(frozen=True)
+class Model:
+    name: str
+    description: str
+    scalars: tuple[Variable, ...]
+    groups: tuple[Group, ...]
+    resource: tuple[float, ...]
+
+    def variables(self) -> list[Variable]:
+        return [
+            *self.scalars,
+            *(
+                replace(member, name=group.pattern.format(n=n, name=member.name))
+                for group in self.groups
+                for n in range(group.first, group.first + group.count)
+                for member in group.members
+            ),
+        ]
+
+    def resized(self, **counts: int) -> "Model":
+        groups = (replace(group, count=counts[group.name]) for group in self.groups)
+        return replace(self, groups=tuple(groups))
+
+
+def parse(name: str, text: str) -> Model:
+    document = tomllib.loads(text)
+    groups = tuple(
+        Group(key, table["pattern"], table.get("first", 1), table["count"], _variables(name, table))
+        for key, table in document.get("group", {}).items()
+    )
+    resource = tuple(document.get("resource", ()))
+    return Model(name, document["description"], _variables(name, document), groups, resource)
+
+
+def _variables(model: str, table: dict[str, Any]) -> tuple[Variable, ...]:
+    return tuple(
+        _variable(model, name, causality, entry)
+        for causality in CAUSALITIES
+        for name, entry in table.get(causality, {}).items()
+    )
+
+
+def _variable(model: str, name: str, causality: str, entry: dict[str, Any]) -> Variable:
+    place = f"{model}/model.toml, {name}"
+    if unknown := entry.keys() - _VARIABLE_KEYS:
+        raise ValueError(f"{place}: unknown keys {sorted(unknown)}")
+    low, high = float(entry.get("min", -math.inf)), float(entry.get("max", math.inf))
+    start = float(entry["start"]) if "start" in entry else None
+    if (start is None) == (causality in ("parameter", "input")):
+        raise ValueError(f"{place}: parameters and inputs need a start, and only they")
+    if start is not None and not low <= start <= high:
+        raise ValueError(f"{place}: the start lies outside min and max")
+    mean = entry.get("mean", False)
+    return Variable(name, entry["unit"], causality, start, low, high, entry["description"], mean)
