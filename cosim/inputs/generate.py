@@ -98,7 +98,8 @@ def generate(
     """
     check_values(shape, options, buildings)
     kind = SHAPES[shape]
-    values = {k: np.broadcast_to(v, buildings) for k, v in {**kind.defaults, **options}.items()}
+    values = {name: np.full(buildings, value) for name, value in kind.defaults.items()}
+    values |= {name: np.broadcast_to(value, buildings) for name, value in options.items()}
     profiles = np.zeros((buildings, clock.steps), dtype=np.float32)
     for year, ticks in calendar_years(clock):
         # Keyed by shape, so that two PV signals see the same clouds.

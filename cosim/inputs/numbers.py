@@ -48,6 +48,9 @@ class Numbers:
         number = _matches(strings, _POINT) | _matches(strings, _COMMA)
         return bool(number.any() and (number | _matches(strings, "^$")).all())
 
+    def has_number(self, column: str) -> bool:
+        return bool(_matches(_tidy(self._cells.columns[column]), f"{_POINT}|{_COMMA}").any())
+
     def read(self, column: str, blank: float | None = None) -> Floats:
         """The fast twin of `read_spelled`, which it calls unless the column is plain."""
         if self._plain:

@@ -1,5 +1,6 @@
 """Profile files: a time column, and columns of means over the interval that starts then."""
 
+import logging
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -40,16 +41,21 @@ def read_series(path: Path, step_s: int, zone: str | None) -> Series:
         path, read_text(path, LIMIT_BYTES), lambda names: any(map(_TIME_NAME.fullmatch, names))
     )
     time_names = _time_columns(cells)
+    numbers = Numbers(cells)
     names = [name for name in cells.columns if name not in (*time_names, UNNAMED)]
+    # A signal's name has a dot, so a broken signal is never taken for remarks.
+    for name in [name for name in names if "." not in name and not numbers.has_number(name)]:
+        logging.getLogger(__name__).warning("%s: column %r has no numbers, skipped", path, name)
+        names.remove(name)
     if not names:
-        raise InputError(f"{path}: no column beside the time; add some, like b01.space_heat_kw")
+        raise InputError(f"{path}: no numbers beside the time; add columns, like b01.space_heat_kw")
 
     problems = Problems()
     with problems.gather():
         start_s, source_step_s, order = read_times(
             cells, _stamps(cells, time_names), zone, _header_offset_s(time_names)
         )
-    numbers, columns, faults = Numbers(cells), {}, 0
+    columns, faults = {}, 0
     for name in names:
         with problems.gather():
             columns[name] = numbers.read(name)

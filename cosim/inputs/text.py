@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import logging
+import unicodedata
 import zlib
 from pathlib import Path
 
@@ -34,6 +35,8 @@ def read_text(path: Path, limit_bytes: int) -> str:
     text = text.replace("\ufeff", "").rstrip("\0\x1a")
     if any(control in text for control in _CONTROLS):
         raise _not_text(path)
+    # macOS can save an accent apart from its letter; names must still match.
+    text = unicodedata.normalize("NFC", text)
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 

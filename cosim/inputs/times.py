@@ -80,7 +80,7 @@ def _days(cells: Cells, stamps: list[str], dates: list[str]) -> Ints:
             f"the order of day, month and year; {_FIX}"
         ),
     )
-    return likely[0][rows].astype(np.int64)
+    return np.asarray(likely[0][rows], dtype=np.int64)
 
 
 def _localise(cells: Cells, stamps: list[str], wall: Ints, rows: Ints, zone: str) -> Ints:
