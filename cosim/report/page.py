@@ -1,0 +1,51 @@
+"""Writes report.html. A section is a module in sections/ and a template of the same name."""
+
+from pathlib import Path
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+from plotly.offline import get_plotlyjs
+
+from cosim.errors import InputError
+from cosim.report.runs import gather
+from cosim.report.sections import curves, heading, kpis, notices, provenance, splits
+from cosim.results.folder import replacing
+
+# Each gives its template's variables, or None if it has nothing to show.
+_SECTIONS = {
+    "notices": notices.content,
+    "kpis": kpis.content,
+    "curves": curves.content,
+    "splits": splits.content,
+    "provenance": provenance.content,
+}
+
+
+def write_report(folders: list[Path]) -> Path:
+    """Write one offline page on these run or campaign folders into the first, and give its path."""
+    runs = gather(folders)
+    templates = Environment(
+        loader=PackageLoader("cosim.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    sections = {
+        name: Markup(templates.get_template(f"{name}.html").render(variables))
+        for name, content in _SECTIONS.items()
+        if (variables := content(runs)) is not None
+    }
+    page = templates.get_template("page.html").render(
+        heading.content(runs), sections=sections, plotly=Markup(get_plotlyjs())
+    )
+    path = folders[0] / "report.html"
+    try:
+        with replacing(path) as draft:
+            draft.write_text(page, encoding="utf-8", errors="replace")
+    except OSError as error:
+        raise InputError(
+            f"cannot write {path}: {error.strerror}; name a writable folder first"
+        ) from None
+    return path

@@ -1,0 +1,176 @@
+"""The runs that a report covers, each with its own label and colour."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cosim.arrays import Floats
+from cosim.clock import Clock
+from cosim.errors import InputError, Problems
+from cosim.results.folder import Run, check_format, read_json
+from cosim.results.formulas import Recorded
+from cosim.results.summary import FORMAT, Entry, run_label
+
+# Okabe and Ito 2008, with grey for the baseline and without the yellow, which is faint on white.
+_COLOURS = ("#4d4d4d", "#e69f00", "#0072b2", "#009e73", "#cc79a7", "#d55e00", "#56b4e9")
+_DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
+_INFO_KEYS = (
+    "status", "scenario", "seed", "start", "step_s", "steps", "steps_done", "warnings",
+    "buildings", "kpi_labels", "study", "versions", "input_hashes", "fingerprint",
+)  # fmt: skip
+
+
+@dataclass
+class Listed:
+    """A run that was asked for, finished or not. `run` is None if it left no folder."""
+
+    label: str
+    path: Path
+    run: Run | None
+    status: str
+    error: str
+
+
+@dataclass
+class Shown:
+    """A finished run."""
+
+    label: str
+    run: Run
+    colour: str
+    dash: str
+    _series: dict[str, Floats] = field(default_factory=dict)
+
+    @property
+    def study(self) -> dict[str, Any]:
+        study: dict[str, Any] = self.run.info["study"]
+        return study
+
+    @property
+    def clock(self) -> Clock:
+        info = self.run.info
+        start = datetime.fromisoformat(info["start"])
+        return Clock(start, info["step_s"], info["steps"], self.study["time"]["zone"])
+
+    @cached_property
+    def recorded(self) -> Recorded:
+        try:
+            recorded = Recorded.open(self.run)
+        except InputError:
+            raise
+        except (OSError, ValueError) as error:
+            raise self._damaged(error) from None
+        if recorded.clock.steps != self.clock.steps:
+            raise self._damaged(f"it holds {recorded.clock.steps} of {self.clock.steps} steps")
+        return recorded
+
+    def series(self, formula: str) -> Floats:
+        """A value for each step; NaN where there is none."""
+        if formula not in self._series:
+            try:
+                values = np.asarray(self.recorded.evaluate(formula), dtype=float)
+            except OSError as error:
+                raise self._damaged(error) from None
+            if values.shape not in ((), (self.clock.steps,)):
+                raise InputError(f"'{formula}' is not a series in time; put it in total()")
+            values = np.broadcast_to(values, self.clock.steps)
+            self._series[formula] = np.where(np.isfinite(values), values, np.nan)
+        return self._series[formula]
+
+    def _damaged(self, cause: object) -> InputError:
+        return InputError(f"{self.run.path} is damaged ({cause}); copy it again or repeat the run")
+
+
+@dataclass
+class Runs:
+    """`shown` are the finished ones of `listed`; the first of them is the baseline."""
+
+    listed: list[Listed]
+    shown: list[Shown]
+
+    @property
+    def zone(self) -> str:
+        return self.shown[0].clock.zone
+
+
+def gather(folders: list[Path]) -> Runs:
+    problems, found = Problems(), dict[Path, Listed]()
+    if not folders:
+        problems.add("name at least one run or campaign folder")
+    for folder in folders:
+        with problems.gather():
+            for item in _read(folder.resolve()):
+                found.setdefault(item.path, item)
+    problems.raise_any()
+    listed, shown = list(found.values()), list[Shown]()
+    _make_labels_distinct(listed)
+    for item in listed:
+        if item.run and item.status == "done":
+            dash, colour = divmod(len(shown), len(_COLOURS))
+            shown.append(
+                Shown(item.label, item.run, _COLOURS[colour], _DASHES[dash % len(_DASHES)])
+            )
+            with problems.gather():
+                _ = shown[-1].recorded
+    problems.raise_any()
+    return Runs(listed, shown)
+
+
+def _read(folder: Path) -> list[Listed]:
+    if (folder / "run.json").is_file():
+        run = _open(folder)
+        info = run.info
+        return [Listed(info["scenario"], folder, run, info["status"], info.get("error", ""))]
+    if not (file := folder / "campaign.json").is_file():
+        cause = "has no run.json or campaign.json" if folder.exists() else "does not exist"
+        raise InputError(f"{folder} {cause}; name the --out folder of a run or a campaign")
+    data = read_json(file)
+    check_format(data, file, FORMAT)
+    try:
+        entries = [Entry(**entry) for entry in data["runs"]]
+    except (KeyError, TypeError):
+        raise InputError(f"{file} is damaged; run the campaign again") from None
+    listed = []
+    for entry in entries:
+        path, label = folder / entry.run, run_label(entry.scenario, entry.swept)
+        if (path / "run.json").is_file():
+            run = _open(path)
+            status = run.info["status"] if entry.status == "done" else entry.status
+            listed.append(Listed(label, path, run, status, entry.error))
+        elif entry.status == "done":
+            listed.append(Listed(label, path, None, "missing", f"{path} has no run.json"))
+        else:
+            listed.append(Listed(label, path, None, entry.status, entry.error))
+    return listed
+
+
+def _open(folder: Path) -> Run:
+    run = Run(folder)
+    if missing := [key for key in _INFO_KEYS if key not in run.info]:
+        raise InputError(f"{folder / 'run.json'} lacks {', '.join(missing)}; repeat the run")
+    return run
+
+
+def _make_labels_distinct(listed: list[Listed]) -> None:
+    """Equal labels get the nearest folder name that tells them apart, or else a number."""
+    groups: dict[str, list[Listed]] = {}
+    for item in listed:
+        groups.setdefault(item.label, []).append(item)
+    for label, group in groups.items():
+        if len(group) == 1:
+            continue
+        ends = [[part for part in item.path.parts if part != label][::-1] for item in group]
+        apart = next((n for n in zip(*ends, strict=False) if len(set(n)) == len(n)), None)
+        for item, end, name in zip(group, ends, apart or [""] * len(group), strict=True):
+            item.label = f"{label} ({name or end[0]})"
+    taken = set[str]()
+    for item in listed:
+        label, number = item.label, 1
+        while item.label in taken:
+            number += 1
+            item.label = f"{label} #{number}"
+        taken.add(item.label)

@@ -1,0 +1,33 @@
+"""What the reader must know before trusting the figures."""
+
+from typing import Any
+
+from cosim.report.runs import Listed, Runs
+
+_STATES = {"failed": "failed", "missing": "is missing"}
+
+
+def content(runs: Runs) -> dict[str, Any] | None:
+    absent = [(item, _state(item)) for item in runs.listed if item.status != "done"]
+    warnings = [
+        (item.label, text) for item in runs.listed if item.run for text in item.run.info["warnings"]
+    ]
+    remarks = []
+    if not runs.shown:
+        remarks.append("No run has finished, so there are no results to show.")
+    elif runs.listed[0].status != "done":
+        remarks.append(f"The first run has no results, so {runs.shown[0].label} is the baseline.")
+    if len({(shown.clock.start, shown.clock.end) for shown in runs.shown}) > 1:
+        remarks.append("The runs cover different periods, so their KPIs are not like for like.")
+    if len({shown.clock.step_s for shown in runs.shown}) > 1:
+        remarks.append("The runs have different steps, and a longer step flattens peaks.")
+    if not (absent or warnings or remarks):
+        return None
+    return {"absent": absent, "warnings": warnings, "remarks": remarks}
+
+
+def _state(item: Listed) -> str:
+    state = _STATES.get(item.status, "has not finished")
+    if item.run and item.run.info["status"] == "failed":
+        return f"{state} after {item.run.info['steps_done']} of {item.run.info['steps']} steps"
+    return state
