@@ -62,6 +62,7 @@ def split_cells(path: Path, text: str, score: Score) -> Cells:
         raise InputError(f"{path}: more than {MAX_LINES:,} lines; shorten it")
     header_line, separator, names = _find_header(path, text, score)
     body = "".join(text.split("\n", header_line)[header_line:])
+    body = body.replace("\xa0", " ")
     if separator == " ":
         body = re.sub(r"(?m)^ +| +$", "", re.sub(r"[ \t]+", " ", body))
     if len(names) > MAX_COLUMNS or body.count(separator) > MAX_CELLS:

@@ -43,10 +43,10 @@ class Numbers:
         self._cells = cells
 
     def is_numeric(self, column: str) -> bool:
-        """Whether the column holds numbers, and otherwise only blanks."""
+        """Whether at least half the filled cells are numbers, so that a typo hides no column."""
         strings = _tidy(self._cells.columns[column])
         number = _matches(strings, _POINT) | _matches(strings, _COMMA)
-        return bool(number.any() and (number | _matches(strings, "^$")).all())
+        return bool(number.any() and 2 * number.sum() >= _matches(strings, ".").sum())
 
     def has_number(self, column: str) -> bool:
         return bool(_matches(_tidy(self._cells.columns[column]), f"{_POINT}|{_COMMA}").any())

@@ -154,8 +154,9 @@ def _trailing_mean(values: Floats, steps: int) -> Floats:
 def _wander(rng: Generator, steps: int, spacing: int, spread: float) -> Floats:
     """A positive factor near 1, drawn anew every `spacing` steps and joined by straight lines."""
     knots = np.exp(spread * rng.standard_normal(steps // spacing + 2) - spread**2 / 2)
-    lines = knots[:-1, None] + np.diff(knots)[:, None] * (np.arange(spacing) / spacing)
-    return np.asarray(lines.ravel()[:steps])
+    lines = np.multiply.outer(np.arange(spacing) / spacing, np.diff(knots))
+    lines += knots[:-1]
+    return np.asarray(lines.T.ravel()[:steps])
 
 
 def _events(rng: Generator, rate: Floats, yearly: float) -> Floats:

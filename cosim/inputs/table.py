@@ -10,6 +10,7 @@ from cosim.inputs.numbers import Numbers
 from cosim.inputs.text import read_text
 
 LIMIT_BYTES = 10_000_000
+_TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt")
 
 
 class Table:
@@ -32,7 +33,7 @@ class Table:
         return self._numbers.read(self._known(column), blank)
 
     def is_numeric(self, column: str) -> bool:
-        """Whether the column holds at least one number, and otherwise only blanks."""
+        """Whether at least half the filled cells are numbers; `numbers` names the others."""
         return self._numbers.is_numeric(self._known(column))
 
     def place(self, row: int) -> str:
@@ -50,6 +51,9 @@ def read_table(path: Path, required: Sequence[str]) -> Table:
     table = Table(split_cells(path, text, lambda names: len(wanted.intersection(names))))
     if missing := [name for name in required if normalise(name) not in table.columns]:
         raise InputError(*(_missing(table, name) for name in missing))
+    last = len(table) - 1
+    if (label := table.text(table.columns[0])[last]).lower().rstrip(":") in _TOTALS:
+        raise InputError(f"{table.place(last)}: '{label}' looks like a row of totals; remove it")
     return table
 
 

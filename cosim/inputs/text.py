@@ -84,7 +84,8 @@ def _decode(path: Path, data: bytes) -> str:
         if b"\0" in data and not marked:
             raise _not_text(path) from None
         line = data[: error.start].decode(encoding or "utf-8", "replace").count("\n") + 1
-    if not encoding:
+    # Where most accents are valid UTF-8, a code page would garble them all for one bad byte.
+    if not encoding and not _mostly_utf8(data[:_CHUNK_BYTES]):
         for page in _likely_code_pages(data):
             try:
                 text = data.decode(page)
@@ -95,13 +96,21 @@ def _decode(path: Path, data: bytes) -> str:
                 *(path, line, page),
             )
             return text
-    raise InputError(f"{path}, line {line}: not valid {encoding or 'text'}; save it as UTF-8")
+    raise InputError(
+        f"{path}, line {line}: not valid {encoding or 'utf-8'}; retype it and save as UTF-8"
+    )
 
 
 def _wide_encoding(head: bytes) -> str | None:
     """UTF-16 or UTF-32 without a mark, known by where the zero bytes fall."""
     a, b, c, d = (head[i::4].count(0) > len(head) / 8 for i in range(4))
     return _WIDE.get((a, b, c, d))
+
+
+def _mostly_utf8(head: bytes) -> bool:
+    valid = head.decode("utf-8", "ignore")
+    accents = len(valid) - len(valid.encode("ascii", "ignore"))
+    return accents > 0 and accents >= len(head) - len(valid.encode())
 
 
 def _likely_code_pages(data: bytes) -> list[str]:

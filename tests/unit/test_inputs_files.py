@@ -51,8 +51,9 @@ def test_encodings_and_line_ends(save, encoding, end):
         (b"PK\x03\x04abc", "not a text file"),
         (bytes(range(256)), "not a text file"),
         (gzip.compress(b"abc" * 99, mtime=0)[:-9], "damaged"),
+        (TABLE.encode() + b"\xe9", "line 4: not valid utf-8"),
     ],
-    ids=["large", "zip", "binary", "cut"],
+    ids=["large", "zip", "binary", "cut", "mixed"],
 )
 def test_unreadable_files(save, data, message):
     with pytest.raises(InputError, match=message):
@@ -84,7 +85,7 @@ def test_a_large_gzip_file_is_refused_without_being_held(save):
         'Our buildings, 2019\n\nbuilding\tpeak_kw\n"Mühlweg"\t96.5\n# note\nGroße Gasse\t1 200',
         'building,peak_kw\n"Mühlweg" , 96.5\nBuilding,Peak kW\nGroße Gasse,"1,200"\n',
         'building  peak_kw\n Mühlweg   96.5\n"Große Gasse" 1.2e3\n',
-        "peak_kw|building\n96.5|Mühlweg\n1200|Große Gasse\n",
+        "peak_kw|building\n96.5|Mühlweg\n1200|Große\xa0Gasse\n",
     ],
 )
 def test_table_spellings(save, text):
@@ -107,6 +108,7 @@ def test_table_spellings(save, text):
         ('a,b\n"x,1\ny,2\n', "line 2: .*quote"),
         ("a,b,B\nx,1,2\n", "'b' appears more than once"),
         ("a,c\nx,1\n", "no column 'b'"),
+        ("a,b\nx,1\nTotal,1\n", "line 3: .*totals"),
         ("a,b\n", "no rows"),
         ("", "no header"),
     ],
@@ -120,6 +122,10 @@ def test_another_column_settles_the_mark_and_blanks_take_a_default(save):
     table = read_table(save('a;b;c\n"two\nlines";1,234;0,5\ny;;1\n'), ["a"])
     np.testing.assert_array_equal(table.numbers("b", blank=np.nan), [1.234, np.nan])
     assert table.place(1).endswith("in.csv, line 4")
+
+
+def test_a_typo_does_not_turn_numbers_into_text(save):
+    assert read_table(save("a,b\nx,1\ny,2o\nz,\n"), ["a"]).is_numeric("b")
 
 
 def test_fast_splitting_and_numbers_equal_their_twins(tmp_path):
