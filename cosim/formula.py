@@ -30,8 +30,8 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 _ELEMENTWISE: dict[str, Callable[..., Any]] = {
     "abs": lambda x: np.abs(x),
     "sqrt": lambda x: np.sqrt(x),
-    "min": lambda *values: reduce(np.minimum, values),
-    "max": lambda *values: reduce(np.maximum, values),
+    "min": lambda first, *rest: reduce(np.minimum, rest, first),
+    "max": lambda first, *rest: reduce(np.maximum, rest, first),
 }
 
 Lookup = Callable[[str], Any]

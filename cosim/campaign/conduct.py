@@ -93,6 +93,7 @@ def _client(workers: int | None, scheduler: str | None, runs: int) -> Iterator[A
             n_workers=1,
             threads_per_worker=min(workers or cores or 1, runs),
             processes=False,
+            protocol="tcp://",
             host="127.0.0.1",
             dashboard_address=None,
             scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},

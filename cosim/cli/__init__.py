@@ -1,5 +1,6 @@
 """The `cosim` command. Heavy imports wait inside the commands, so that help appears at once."""
 
+import io
 import sys
 
 from cosim.cli.commands import app
@@ -7,6 +8,8 @@ from cosim.errors import InputError, RunError
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a terminal may lack users' letters
     try:
         app(prog_name="cosim")
     except InputError as error:

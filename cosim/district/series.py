@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from cosim.clock import DAY_S, Clock, stamp
 from cosim.district.buildings import Buildings
 from cosim.errors import InputError, Problems, suggest
-from cosim.inputs.generate import check_options, generate
+from cosim.inputs.generate import check_options, check_values, generate
 from cosim.inputs.series import Series, read_series
 from cosim.inputs.weather import reference_weather
 from cosim.study.load import Case
@@ -72,6 +72,7 @@ def load_inputs(case: Case, buildings: Buildings, run: Clock, history_days: floa
             with problems.gather(case.place(f"profiles.generate.{name}")):
                 check_options(generator.shape, list(generator.options))
                 options = {key: buildings.values(item) for key, item in generator.options.items()}
+                check_values(generator.shape, options, len(buildings.names))
                 building[name] = generate(
                     generator.shape, options, len(buildings.names), clock, weather_for,
                     settings.seed, name,

@@ -77,7 +77,8 @@ def stages(members: Sequence[Wired]) -> list[Wired | _Batch]:
     """What to advance, in order."""
     result: list[Wired | _Batch] = []
     for direct, group in groupby(members, lambda member: member.instance.addresses() is not None):
-        result.extend([_Batch(list(group))] if direct else group)
+        neighbours = list(group)
+        result.extend([_Batch(neighbours)] if direct else neighbours)
     return result
 
 

@@ -28,7 +28,7 @@ def compare(runs: Sequence[Run]) -> list[Row]:
 def format_value(value: float | None) -> str:
     if value is None:
         return "-"
-    if value == round(value) or abs(value) >= 100:
+    if abs(value - round(value)) < 1e-12 or abs(value) >= 100:
         return f"{value:.0f}"
     if abs(value) < 0.001:
         return f"{value:.0e}"
@@ -36,10 +36,12 @@ def format_value(value: float | None) -> str:
 
 
 def _change(name: str, baseline: float | None, value: float | None) -> str:
-    if baseline is None or value is None or value == baseline:
+    if baseline is None or value is None or abs(value - baseline) <= 5e-4 * abs(baseline):
         return ""
     if name.endswith("_c"):  # a share of a Celsius temperature means nothing
         return f"{value - baseline:+.1f} K"
+    if name.endswith("_pct"):
+        return f"{value - baseline:+.1f} pt"
     if abs(baseline) < 0.001:
         return ""
     return f"{100 * (value - baseline) / abs(baseline):+.1f} %"

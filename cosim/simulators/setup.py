@@ -13,7 +13,7 @@ from cosim.control.seats import assign_seats, check_controllers, describe_sites
 from cosim.district.assemble import Blueprint, assemble
 from cosim.district.buildings import Buildings, load_buildings
 from cosim.district.series import Inputs, load_inputs
-from cosim.errors import Problems
+from cosim.errors import InputError, Problems, RunError
 from cosim.forecast.service import Forecasts, make_forecaster
 from cosim.grid.flow import PowerFlow
 from cosim.grid.layout import Grid, lay_out
@@ -71,7 +71,10 @@ def set_up(case: Case, work: Path, cleanup: ExitStack, problems: Problems) -> Se
     forecasts = Forecasts(settings.forecast, inputs, clock)
     seats = assign_seats(case, blueprint)
     host = Host(seats, blueprint.signals, grid_layout, inputs, forecasts, clock, cleanup)
-    plant = Plant(blueprint, inputs, clock, time.substeps, cleanup)
+    try:
+        plant = Plant(blueprint, inputs, clock, time.substeps, cleanup)
+    except RunError as error:
+        raise InputError(f"{case.source}: an FMU refuses to start. {error}") from None
     flow = PowerFlow(grid, settings.grid.solver, settings.grid.power_factor)
     setup = Setup(
         clock, warmup, inputs, blueprint, _parameters(case, blueprint), grid, host, plant, flow,

@@ -1,9 +1,10 @@
 """The mosaik world. A few simulators pass whole arrays, since mosaik's cost is per connection."""
 
 import asyncio
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from itertools import pairwise
 from time import perf_counter
 from typing import Any
 
@@ -13,12 +14,10 @@ import mosaik_api_v3
 
 @dataclass
 class Node:
-    """A simulator: `step(tick, **inputs)` returns one value for each of `outputs`."""
+    """A simulator: `step(tick, given)` returns what the next one is given."""
 
     name: str
-    step: Callable[..., Sequence[Any]]
-    inputs: Sequence[str]
-    outputs: Sequence[str]
+    step: Callable[[int, Any], Any]
     seconds: float = field(default=0.0, init=False)
 
 
@@ -30,8 +29,7 @@ class NodeSimulator(mosaik_api_v3.Simulator):  # type: ignore[misc]
         self._node: Node = given["node"]
         self._first: int = given["first"]
         self._failures: list[BaseException] = given["failures"]
-        attributes = [*self._node.inputs, *self._node.outputs]
-        self.meta["models"] = {"Node": {"public": True, "params": [], "attrs": attributes}}
+        self.meta["models"] = {"Node": {"public": True, "params": [], "attrs": ["in", "out"]}}
         return self.meta
 
     def create(self, num: int, model: str) -> list[dict[str, str]]:
@@ -39,11 +37,9 @@ class NodeSimulator(mosaik_api_v3.Simulator):  # type: ignore[misc]
 
     def step(self, time: int, inputs: Mapping[str, Any], max_advance: int) -> int:
         started, node = perf_counter(), self._node
-        given = {name: value for name, by in inputs["all"].items() for value in by.values()}
+        (given,) = inputs["all"]["in"].values()
         try:
-            self._data = dict(
-                zip(node.outputs, node.step(self._first + time, **given), strict=True)
-            )
+            self._out = node.step(self._first + time, given)
         except BaseException as error:
             # mosaik swallows Ctrl-C and rewords some errors, so the cause travels beside it.
             self._failures.append(error)
@@ -52,25 +48,36 @@ class NodeSimulator(mosaik_api_v3.Simulator):  # type: ignore[misc]
         return time + 1
 
     def get_data(self, outputs: Any) -> dict[str, Any]:
-        return {"all": self._data}
+        return {"all": {"out": self._out}}
 
 
 class _Halt(Exception):
     pass
 
 
-def simulate(
-    nodes: Sequence[Node], feedback: Mapping[str, Any], first: int, stop: int, step_s: int
-) -> None:
-    """Run ticks `first` to `stop`, with each output wired to the inputs of the same name.
+@contextmanager
+def _outside_any_loop() -> Iterator[None]:
+    """In a notebook a loop is already running, and would keep mosaik from running its own."""
+    outer = asyncio._get_running_loop()
+    asyncio._set_running_loop(None)
+    try:
+        yield
+    finally:
+        asyncio._set_running_loop(outer)
 
-    The outputs in `feedback` arrive one tick late, and start with the value given there.
+
+@_outside_any_loop()
+def simulate(nodes: Sequence[Node], start: Any, first: int, stop: int, step_s: int) -> None:
+    """Run ticks `first` to `stop`. What the last node returns reaches the first one a tick later.
+
+    A ring is the fewest connections that fix the order, and needs no lazy stepping.
     """
     failures: list[BaseException] = []
     loop = asyncio.new_event_loop()
     world = mosaik.World(
         {"Node": {"python": f"{__name__}:NodeSimulator"}},
         time_resolution=float(step_s),
+        cache=False,
         skip_greetings=True,
         configure_logging=False,
         asyncio_loop=loop,
@@ -80,18 +87,13 @@ def simulate(
             world.start("Node", sim_id=node.name, node=node, first=first, failures=failures).Node()
             for node in nodes
         ]
-        sources = {
-            name: e for node, e in zip(nodes, entities, strict=True) for name in node.outputs
-        }
-        for node, entity in zip(nodes, entities, strict=True):
-            for name in node.inputs:
-                if name in feedback:
-                    late = {"time_shifted": True, "initial_data": {name: feedback[name]}}
-                    world.connect(sources[name], entity, name, **late)
-                else:
-                    world.connect(sources[name], entity, name)
+        for source, target in pairwise(entities):
+            world.connect(source, target, ("out", "in"))
+        world.connect(
+            entities[-1], entities[0], ("out", "in"), time_shifted=True, initial_data={"out": start}
+        )
         with suppress(_Halt):
-            world.run(until=stop - first, print_progress=False, shutdown=False)
+            world.run(until=stop - first, print_progress=False, lazy_stepping=False, shutdown=False)
     finally:
         for task in (pending := asyncio.all_tasks(loop)):
             task.cancel()

@@ -13,7 +13,7 @@ time:
   zone: Europe/Vienna
 
 weather:
-  reference_year: 13
+  reference_year: 12  # Mannheim, as warm and sunny as Vienna
 
 # Names in formulas are columns of buildings.csv. profiles.file replaces what is generated.
 profiles:
@@ -62,7 +62,7 @@ heat_network:
 grid:
   building_kw: load_kw + rod_kw - pv_kw
   plant_kw: pump_kw
-  design_kw: 0.7 * load_mwh
+  design_kw: 0.5 * load_mwh  # each building's part in the joint peak
 
 scenarios:
   uncoupled:

@@ -1,0 +1,29 @@
+PYTHON ?= python3
+BIN := .venv/bin
+OUT ?= results/booster
+
+.PHONY: demo test lint benchmark install
+
+demo: install
+	$(BIN)/cosim campaign booster --out $(OUT)
+	$(BIN)/cosim report $(OUT)
+
+test: install
+	$(BIN)/pytest -n 2 --dist loadgroup
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmark: install
+	$(BIN)/python benchmarks/speed.py
+
+install: .venv/installed
+
+# Installing also compiles the FMUs. The pins are for Python 3.11; others resolve their own.
+.venv/installed: pyproject.toml constraints.txt $(wildcard fmus/*/*.[ch] fmus/*/*.toml)
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	touch $@
