@@ -22,7 +22,7 @@ benchmark: install
 
 install: .venv/installed
 
-# Installing also compiles the FMUs. The pins are for Python 3.11; others resolve their own.
+# Installing also compiles the FMUs.
 .venv/installed: pyproject.toml constraints.txt $(wildcard fmus/*/*.[ch] fmus/*/*.toml)
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
