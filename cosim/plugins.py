@@ -9,6 +9,7 @@ from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from cosim.errors import InputError, suggest
 
@@ -22,7 +23,9 @@ def registered(group: str) -> dict[str, EntryPoint]:
 
 
 def source_file(use: str) -> str | None:
-    """The file in `path/to/file.py:Class`."""
+    """The file in `path/to/file.py:Class` or `path/to/file.fmu`."""
+    if use.lower().endswith(".fmu"):
+        return use
     file = use.rpartition(":")[0]
     return file if file.lower().endswith(".py") else None
 
@@ -39,6 +42,8 @@ def load_class(use: str, group: str, kinds: tuple[type, ...]) -> type:
                 "(your own is named as file.py:Class)"
             )
         source, name = registered(group)[use].module, registered(group)[use].attr
+    elif not source_file(use) and str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))  # a module in the user's folder, as `python` finds it
     try:
         module = _from_file(Path(source)) if source_file(use) else importlib.import_module(source)
     except InputError:
@@ -84,3 +89,22 @@ def _from_file(path: Path) -> ModuleType:
         del sys.modules[name]
         raise
     return module
+
+
+def check_options(kind: type, options: dict[str, Any]) -> None:
+    parameters = inspect.signature(kind).parameters
+    if any(item.kind is item.VAR_KEYWORD for item in parameters.values()):
+        return
+    missing = [
+        n for n, item in parameters.items() if item.default is item.empty and n not in options
+    ]
+    problems = [
+        *(
+            f"{kind.__name__} has no option '{name}'; {suggest(name, parameters)}"
+            for name in options
+            if name not in parameters
+        ),
+        *(f"{kind.__name__} needs the option '{name}'; add it to options" for name in missing),
+    ]
+    if problems:
+        raise InputError(*problems)

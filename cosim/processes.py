@@ -7,12 +7,20 @@ import sys
 import threading
 import time
 
+IN_CAMPAIGN = "_COSIM_IN_CAMPAIGN"
 _PR_SET_PDEATHSIG = 1
 
 
 def python_command(module: str, *arguments: str) -> list[str]:
     """-P keeps the user's folder, with its own `controllers.py` or `random.py`, off the path."""
     return [sys.executable, "-P", "-m", module, str(os.getpid()), *arguments]
+
+
+def free_cores() -> int:
+    """A campaign's runs already share the cores among themselves."""
+    if os.environ.get(IN_CAMPAIGN):
+        return 1
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 
 def child_environment() -> dict[str, str]:

@@ -63,6 +63,7 @@ def run_case(case: Case, out: Path, problems: Problems, progress: Progress | Non
     seconds["mosaik"] = stepped - prepared - sum(seconds.values())
     seconds |= {"setup": prepared - started, "kpis": perf_counter() - stepped}
     info["warnings"] += warnings_for(kpis)
+    info["controllers"] = setup.host.summary()
     info |= {"status": "done", "steps_done": recorder.steps, "seconds": seconds}
     write_json(out / "run.json", info)
     return Run(out)

@@ -53,7 +53,14 @@ class BoosterMpc(cosim.Controller):
             *self._prices,
         )
         self._constants = np.array(self.booster)
-        self._problem: Any = None
+        steps = -(-self.horizon_s // building.step_s)
+        # Compiling happens here, so that it does not count against a step's time limit.
+        if self._solver == "exact":
+            first_move(self._constants, 0.0, *np.zeros((len(SIGNALS), steps)))
+        else:
+            from cosim_controllers.booster_model import build
+
+            self._problem = cosim.CompiledModel(build(self.booster, steps))
 
     def step(self, obs: cosim.Observation) -> dict[str, float]:
         tank_c, forecast = obs.sensors["tank_mean_c"], [obs.forecast[name] for name in SIGNALS]
@@ -64,13 +71,9 @@ class BoosterMpc(cosim.Controller):
         return {"rod_kw": rod_kw, "preheat_c": self._cold_c + share * self._lift_k}
 
     def _first_move_by_pyomo(self, tank_c: float, forecast: list[Any]) -> tuple[float, float]:
-        from cosim_controllers.booster_model import build
-
         ahead = outlook(self.booster, *forecast)
         # Without a draw the share would be undefined, yet it matters if the forecast is wrong.
         ahead.preheat_max_kw[0] = max(ahead.preheat_max_kw[0], 1e-4)
-        if self._problem is None:
-            self._problem = cosim.CompiledModel(build(self.booster, len(ahead.demand_kw)))
         solution = self._problem.solve(start_c=tank_c, **ahead._asdict())
         share = solution["preheat_kw"][0] / ahead.preheat_max_kw[0]
         return max(solution["rod_kw"][0], 0.0), min(max(share, 0.0), 1.0)

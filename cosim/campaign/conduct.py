@@ -2,7 +2,6 @@
 
 import io
 import logging
-import os
 import shutil
 import tempfile
 import uuid
@@ -18,6 +17,7 @@ from distributed import Client, LocalCluster, as_completed
 from cosim.campaign.plan import Job
 from cosim.campaign.task import Outcome, execute
 from cosim.errors import InputError, RunError
+from cosim.processes import free_cores
 from cosim.results.folder import Run, read_json, write_json
 from cosim.results.provenance import versions
 from cosim.results.summary import Campaign, Entry, write_summary
@@ -87,11 +87,10 @@ def _client(workers: int | None, scheduler: str | None, runs: int) -> Iterator[A
             except (OSError, ValueError) as error:
                 raise InputError(f"no dask scheduler answers at {scheduler}: {error}") from None
             return
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         # Threads suffice, since each run starts a process of its own.
         cluster = LocalCluster(
             n_workers=1,
-            threads_per_worker=min(workers or cores or 1, runs),
+            threads_per_worker=min(workers or free_cores(), runs),
             processes=False,
             protocol="tcp://",
             host="127.0.0.1",

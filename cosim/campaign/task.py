@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from distributed import get_worker
 
-from cosim.processes import child_environment, describe_exit, python_command
+from cosim.processes import IN_CAMPAIGN, child_environment, describe_exit, python_command
 from cosim.study.files import map_files
 
 _REPORT_S = 0.3
@@ -38,7 +38,7 @@ def execute(order: dict[str, Any], files: dict[str, bytes], topic: str) -> Outco
             child = subprocess.Popen(
                 python_command("cosim.campaign.child"),
                 cwd=work,
-                env=child_environment() | {"TMPDIR": str(work / "tmp")},
+                env=child_environment() | {"TMPDIR": str(work / "tmp"), IN_CAMPAIGN: "1"},
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,

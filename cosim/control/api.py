@@ -63,7 +63,7 @@ class _Plugin:
 
     def get_state(self) -> Any:
         """What a checkpoint must keep. It is pickled."""
-        return vars(self)
+        return {k: value for k, value in vars(self).items() if k not in ("building", "district")}
 
     def set_state(self, state: Any) -> None:
         """Called after `setup` when a run is resumed."""

@@ -1,65 +1,38 @@
 """Decides which controller instance looks after which buildings."""
 
-import inspect
 import zlib
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from cosim.control.api import Building, Controller, District, DistrictController
+from cosim.control.api import Building, Controller, District
+from cosim.control.seat import Seat, controller_class
 from cosim.district.assemble import Blueprint
 from cosim.district.wiring import Row
-from cosim.errors import InputError, Problems, suggest
-from cosim.plugins import load_class
+from cosim.errors import InputError, Problems
+from cosim.plugins import check_options
 from cosim.study.load import Case
-from cosim.study.schema import ControllerChoice
-
-
-@dataclass(frozen=True)
-class Seat:
-    """All that a process needs to start one controller."""
-
-    place: str
-    use: str
-    options: dict[str, Any]
-    period_s: int | None
-    site: Building
-    rows: tuple[int, ...]
-
-
-def controller_class(use: str) -> type:
-    return load_class(use, "controllers", (Controller, DistrictController))
-
-
-def check_options(kind: type, options: dict[str, Any]) -> None:
-    parameters = inspect.signature(kind).parameters
-    if any(item.kind is item.VAR_KEYWORD for item in parameters.values()):
-        return
-    missing = [
-        n for n, item in parameters.items() if item.default is item.empty and n not in options
-    ]
-    problems = [
-        *(
-            f"{kind.__name__} has no option '{name}'; {suggest(name, parameters)}"
-            for name in options
-            if name not in parameters
-        ),
-        *(f"{kind.__name__} needs the option '{name}'; add it to options" for name in missing),
-    ]
-    if problems:
-        raise InputError(*problems)
+from cosim.study.schema import Choice, ControllerChoice
 
 
 def choices(case: Case) -> dict[str, ControllerChoice]:
     """Every controller that the study names, by its key."""
     control = case.settings.controller
-    own = {f"controller.buildings.{name}": choice for name, choice in control.buildings.items()}
-    return {key: choice for key, choice in {"controller": control, **own}.items() if choice.use}
+    named = {
+        "controller": control,
+        **{f"controller.buildings.{name}": choice for name, choice in control.buildings.items()},
+        "controller.district": control.district,
+    }
+    return {key: choice for key, choice in named.items() if choice.use}
 
 
 def check_controllers(case: Case, problems: Problems) -> None:
-    for key, choice in choices(case).items():
+    control = case.settings.controller
+    named: dict[str, Choice] = dict(choices(case))
+    if control.on_error == "fallback" and control.fallback.use:
+        named["controller.fallback"] = control.fallback
+    for key, choice in named.items():
         with problems.gather(case.place(f"{key}.use")):
             kind = controller_class(choice.use or "")
             with problems.gather(case.place(f"{key}.options")):
@@ -77,14 +50,31 @@ def assign_seats(case: Case, blueprint: Blueprint) -> list[Seat]:
     problems.raise_any()
     taken = {row for own in rows.values() for row in own}
     rows["controller"] = [row for row in range(len(buildings.names)) if row not in taken]
+    rows["controller.district"] = list(range(len(buildings.names)))
+
+    def seats_for(key: str, choice: Choice, own: Sequence[int]) -> list[Seat]:
+        common = (
+            case.place(key),
+            choice.use or "",
+            choice.options,
+            getattr(choice, "period_s", None),
+        )
+        if issubclass(controller_class(choice.use or ""), Controller):
+            if key == "controller.district":
+                raise InputError(f"{case.place(key)}: {choice.use} is no cosim.DistrictController")
+            return [Seat(*common, sites[row], (row,)) for row in own]
+        district = District(**vars(sites[None]), buildings=[sites[row] for row in own])
+        return [Seat(*common, district, tuple(own))] if own else []
+
     seats = []
     for key, choice in choices(case).items():
-        common = (case.place(key), choice.use or "", choice.options, choice.period_s)
-        if issubclass(controller_class(choice.use or ""), Controller):
-            seats += [Seat(*common, sites[row], (row,)) for row in rows[key]]
-        elif rows[key]:
-            district = District(**vars(sites[None]), buildings=[sites[row] for row in rows[key]])
-            seats.append(Seat(*common, district, tuple(rows[key])))
+        has_fallback = control.on_error == "fallback" and control.fallback.use
+        for seat in seats_for(key, choice, rows[key]):
+            # The buildings under controller.district still have their own controllers.
+            if has_fallback and key != "controller.district":
+                spares = seats_for("controller.fallback", control.fallback, seat.rows)
+                seat = replace(seat, fallbacks=tuple(spares))
+            seats.append(seat)
     return seats
 
 

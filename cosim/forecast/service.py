@@ -6,10 +6,9 @@ import numpy as np
 
 from cosim.arrays import Floats
 from cosim.clock import Clock
-from cosim.control.seats import check_options
 from cosim.district.series import Inputs, Rows
 from cosim.forecast.forecasters import Forecaster, Foresight
-from cosim.plugins import load_class
+from cosim.plugins import check_options, load_class
 from cosim.study.schema import Forecast
 
 
@@ -24,6 +23,7 @@ class Forecasts:
     def __init__(self, settings: Forecast, inputs: Inputs, clock: Clock) -> None:
         self._clock, self._offset = clock, inputs.index(clock.start)
         self._inputs = inputs
+        self.names = tuple(inputs.building), tuple(inputs.district)
         self._forecasters: dict[str, Forecaster] = {}
         for signal in [*inputs.building, *inputs.district]:
             forecaster = self._forecasters[signal] = make_forecaster(settings)

@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -44,7 +45,7 @@ class CompiledModel:
     def __init__(
         self, model: Any, solver: str = "auto", *, gap: float = 1e-4, time_limit_s: float = 300
     ) -> None:
-        self.model, self.reason = model, ""
+        self.model, self.reason, self._name = model, "", solver
         self._limits = float(gap), float(time_limit_s)
         self._matrices: Matrices | None = None
         self._plain_solver = "highs" if solver in ("auto", "piqp", "highs") else solver
@@ -74,6 +75,11 @@ class CompiledModel:
             item.name: np.array([place[id(entry)] for entry in item.values()], dtype=np.int64)
             for item in model.component_objects(pyo.Var)
         }
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Solvers cannot be pickled, so a checkpoint keeps the model and compiles it again."""
+        gap, time_limit_s = self._limits
+        return partial(CompiledModel, gap=gap, time_limit_s=time_limit_s), (self.model, self._name)
 
     def solve(self, **parameters: Any) -> Solution:
         """Set mutable parameters by name, to a number or an array in index order, and solve.

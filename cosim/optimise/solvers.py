@@ -32,7 +32,6 @@ class Piqp:
             "x_l": m.x_low, "x_u": m.x_high,
         }  # fmt: skip
         self._all = {key: getattr(part, "csc", part.values) for key, part in parts.items()}
-        self._varying = {key: self._all[key] for key, part in parts.items() if part.varies}
 
     def solve(self) -> Result:
         m, solved = self._m, piqp.Status.PIQP_SOLVED
@@ -40,8 +39,8 @@ class Piqp:
             _require_convex(m)
         if self._solver is None:
             self._solver = self._new_solver()
-        else:
-            self._solver.update(**self._varying)
+        # All numbers, each time: PIQP rescales those it keeps, and their rounding would add up.
+        self._solver.update(**self._all)
         solver = self._solver
         if solver.solve() != solved:
             # A persistent solver may fail where a new one, taking more care, does not.

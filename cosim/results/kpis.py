@@ -36,6 +36,7 @@ _STANDARD = {
 }
 _FAULTS = {
     "controller_fallbacks": ("Controller fallbacks", "sum(controller_fallbacks)"),
+    "messages_lost": ("Messages lost", "sum(messages_lost)"),
     "powerflow_retries": ("Power flows retried", "sum(powerflow_retried)"),
     "powerflow_failures": ("Power flows failed", "sum(powerflow_failed)"),
 }
@@ -69,7 +70,7 @@ def compute_kpis(recorded: Recorded, own: Mapping[str, Kpi]) -> dict[str, float]
 def warnings_for(kpis: Mapping[str, float]) -> list[str]:
     """What a reader of these KPIs must not overlook."""
     messages = {
-        "controller_fallbacks": "{:.0f} controller steps fell back to the safe controller",
+        "controller_fallbacks": "{:.0f} controller steps fell back; run.json has the causes",
         "powerflow_failures": "{:.0f} power flows failed; grid KPIs leave those steps out",
     }
     found = [text.format(kpis[name]) for name, text in messages.items() if kpis.get(name)]

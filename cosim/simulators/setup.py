@@ -70,7 +70,7 @@ def set_up(case: Case, work: Path, cleanup: ExitStack, problems: Problems) -> Se
     grid_layout = Layout(DISTRICT_SIGNALS, ("voltage_pu",), len(buildings.names))
     forecasts = Forecasts(settings.forecast, inputs, clock)
     seats = assign_seats(case, blueprint)
-    host = Host(seats, blueprint.signals, grid_layout, inputs, forecasts, clock, cleanup)
+    host = Host(case, seats, blueprint.signals, grid_layout, forecasts, clock, warmup, cleanup)
     try:
         plant = Plant(blueprint, inputs, clock, time.substeps, cleanup)
     except RunError as error:

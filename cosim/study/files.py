@@ -7,16 +7,20 @@ from cosim.plugins import source_file
 from cosim.study.overrides import FREE_NAMES
 
 _FILE_KEYS = frozenset({"file", "table", "pipes"})
+_PLUGIN_KEYS = frozenset({"use", "controller", "fallback", "district", "forecast"})
 _NO_FILES = FREE_NAMES | {"options", "setpoints", "constants", "totals", "kpis", "report"}
 
 
 def map_files(data: Any, change: Callable[[str], str], key: str = "") -> Any:
     """A copy of study data with every file name passed through `change`."""
     if isinstance(data, dict) and key not in _NO_FILES:
-        return {name: map_files(value, change, name) for name, value in data.items()}
+        # Below `buildings` stand controllers, under the buildings' names.
+        return {
+            n: map_files(v, change, "use" if key == "buildings" else n) for n, v in data.items()
+        }
     if isinstance(data, str) and key in _FILE_KEYS:
         return change(data)
-    if isinstance(data, str) and key == "use" and (file := source_file(data)):
+    if isinstance(data, str) and key in _PLUGIN_KEYS and (file := source_file(data)):
         return change(file) + data[len(file) :]
     return data
 

@@ -116,6 +116,8 @@ def shipped_folder(name: str) -> Path:
 def _plain(value: Any) -> Any:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
+    if isinstance(value, type):
+        return f"{value.__module__}:{value.__qualname__}"
     return value.tolist() if hasattr(value, "tolist") else value
 
 

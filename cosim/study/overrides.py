@@ -57,6 +57,8 @@ def _merge(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
             merged.pop(key, None)
         elif isinstance(value, Mapping):
             below = merged.get(key)
+            if isinstance(below, str):  # a plug-in given by its name alone
+                below = {"use": below}
             merged[key] = _merge(below if isinstance(below, Mapping) else {}, value)
         else:
             merged[key] = value

@@ -51,6 +51,8 @@ Formula = Annotated[float | str, PlainValidator(_formula, json_schema_input_type
 Zone = Annotated[str, AfterValidator(_zone)]
 Instant = Annotated[datetime, BeforeValidator(_instant, json_schema_input_type=str)]
 Positive = Annotated[float, Field(gt=0)]
+NotNegative = Annotated[float, Field(ge=0)]
+Share = Annotated[float, Field(ge=0, le=1)]
 Seconds = Annotated[int, Field(gt=0)]
 
 
@@ -131,7 +133,7 @@ class HeatNetwork(Device):
     pipes: str
     design_kw: Formula
     design_drop_k: Positive = 30
-    service_pipe_m: Annotated[float, Field(ge=0)] = 0
+    service_pipe_m: NotNegative = 0
 
 
 class Grid(Section):
@@ -150,14 +152,39 @@ class Choice(Section):
     use: str | None = None
     options: dict[str, Any] = {}
 
+    @model_validator(mode="before")
+    @classmethod
+    def _name_alone(cls, value: Any) -> Any:
+        return {"use": value} if isinstance(value, str) else value
+
 
 class ControllerChoice(Choice):
     period_s: Seconds | None = None
 
 
+class SensorError(Section):
+    noise: NotNegative = 0
+    bias: float = 0
+
+
+class Realism(Section):
+    sensors: dict[str, SensorError] = {}
+    sensor_delay_s: NotNegative = 0
+    sensor_loss: Share = 0
+    setpoint_delay_s: NotNegative = 0
+    setpoint_loss: Share = 0
+    latency_s: NotNegative = 0
+
+
 class Control(ControllerChoice):
     buildings: dict[str, ControllerChoice] = {}
-    placement: Literal["auto", "inline"] = "auto"
+    district: ControllerChoice = ControllerChoice()
+    placement: Literal["auto", "inline", "pool", "per-building"] = "auto"
+    workers: Annotated[int, Field(ge=1, le=256)] | None = None
+    on_error: Literal["stop", "fallback"] = "stop"
+    fallback: Choice = Choice()
+    timeout_s: Annotated[float, Field(gt=0, le=1e6)] | None = None
+    realism: Realism = Realism()
 
 
 class Forecast(Choice):

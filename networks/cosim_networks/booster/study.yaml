@@ -64,6 +64,9 @@ grid:
   plant_kw: pump_kw
   design_kw: 0.5 * load_mwh  # each building's part in the joint peak
 
+controller:
+  fallback: simple  # takes over under on_error: fallback
+
 scenarios:
   uncoupled:
     heat_network.parameters.supply_set_c: 65
