@@ -1,0 +1,1 @@
+"""Controllers over HTTP and JSON. docs/remote.md defines the protocol."""
