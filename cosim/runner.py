@@ -1,6 +1,5 @@
 """Runs one case into a run folder."""
 
-import math
 import tempfile
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
@@ -16,6 +15,7 @@ from cosim.results.kpis import compute_kpis, definitions, warnings_for
 from cosim.results.provenance import fingerprint, input_hashes, versions
 from cosim.results.recorder import Recorder
 from cosim.simulators.loop import Loop
+from cosim.simulators.portrait import portrait
 from cosim.simulators.setup import Setup, set_up
 from cosim.study.load import Case
 
@@ -36,7 +36,7 @@ def run_case(case: Case, out: Path, problems: Problems, progress: Progress | Non
             write_json(out / "run.json", info)
         except OSError as error:
             raise InputError(f"cannot write to {out}: {error.strerror}") from None
-        write_json(out / "district.json", _district(setup))
+        write_json(out / "district.json", portrait(setup))
         clock = setup.clock.window(setup.warmup, setup.clock.steps)
         recorder = Recorder(out, clock, setup.layouts, setup.names)
 
@@ -91,14 +91,4 @@ def _describe(case: Case, setup: Setup) -> dict[str, Any]:
         "versions": versions(),
         "input_hashes": hashes,
         "fingerprint": fingerprint(study, hashes),
-    }
-
-
-def _district(setup: Setup) -> dict[str, Any]:
-    return {
-        "parameters": {
-            name: [value if math.isfinite(value) else None for value in values.tolist()]
-            for name, values in setup.parameters.items()
-        },
-        "positions_m": setup.grid.positions_m,
     }

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from cosim.cli.serve import serve_controller
 from cosim.errors import InputError, Problems, RunError, suggest
 
 app = typer.Typer(
@@ -148,6 +149,9 @@ def campaign(
     if result.failures:
         causes = "".join(f"\n{name}: {cause}" for name, cause in result.failures.items())
         raise RunError(f"{len(result.failures)} of {len(jobs)} runs{causes}")
+
+
+app.command()(serve_controller)
 
 
 @app.command()

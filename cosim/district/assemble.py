@@ -25,6 +25,7 @@ class Blueprint:
     signals: Signals
     parts: list[Part]
     derived: list[tuple[int, Sum]]  # slots filled from other signals after each step
+    topology: cosim_fmus.Topology | None
 
 
 def assemble(case: Case, buildings: Buildings, inputs: Inputs | None, work: Path) -> Blueprint:
@@ -50,7 +51,11 @@ def assemble(case: Case, buildings: Buildings, inputs: Inputs | None, work: Path
     for key, name, owner, _ in sums:
         with problems.gather(case.place(key)):
             signals.declare(owner, name, key)
-    placed = _place(case, buildings, work, problems)
+    topology = None
+    if network := settings.heat_network:
+        with problems.gather(case.place("heat_network")):
+            topology = load_topology(network, buildings, buildings.positive(network.design_kw))
+    placed = _place(case, buildings, topology, work, problems)
     parts = wire(case, placed, signals, problems)
     for name in (*DISTRICT_SIGNALS, "voltage_pu"):
         if signals.knows(name):
@@ -60,10 +65,16 @@ def assemble(case: Case, buildings: Buildings, inputs: Inputs | None, work: Path
         with problems.gather(case.place(key)):
             derived.append((signals.layout.slot(name, owner), signals.source(formula, owner)))
     problems.raise_any()
-    return Blueprint(signals, parts, derived)
+    return Blueprint(signals, parts, derived, topology)
 
 
-def _place(case: Case, buildings: Buildings, work: Path, problems: Problems) -> list[Placed]:
+def _place(
+    case: Case,
+    buildings: Buildings,
+    topology: cosim_fmus.Topology | None,
+    work: Path,
+    problems: Problems,
+) -> list[Placed]:
     """In stepping order: the buildings' devices, the central plant, the heat network."""
     district, network = case.settings.district, case.settings.heat_network
     archives: dict[Path, Archive] = {}
@@ -80,9 +91,8 @@ def _place(case: Case, buildings: Buildings, work: Path, problems: Problems) -> 
             with problems.gather(case.place(key)):
                 rows = _rows(device, buildings) if group == "devices" else [None]
                 placed.append(Placed(key, device, archive(_model_path(device.model)), rows))
-    if network:
+    if network and topology:
         with problems.gather(case.place("heat_network")):
-            topology = load_topology(network, buildings, buildings.positive(network.design_kw))
             path = cosim_fmus.pack_network(topology, work / "heat_network.fmu")
             placed.append(Placed("heat_network", _with_ports(network), archive(path), [None]))
     return placed
