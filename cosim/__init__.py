@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from cosim.api import run, run_campaign
     from cosim.control.api import Building, Controller, District, DistrictController, Observation
     from cosim.errors import InputError, RunError
+    from cosim.gym import make_env
     from cosim.optimise.model import CompiledModel
     from cosim.results.folder import Run, load_run
     from cosim.results.summary import Campaign
@@ -29,12 +30,13 @@ __all__ = [
     "Study",
     "load_run",
     "load_study",
+    "make_env",
     "run",
     "run_campaign",
 ]
 
 # Imported on first use, lightest first, so that the command line and workers start at once.
-_MODULES = ("errors", "results.folder", "control.api", "study.load", "api", "optimise.model")
+_MODULES = ("errors", "results.folder", "control.api", "study.load", "api", "gym", "optimise.model")
 
 
 def __getattr__(name: str) -> Any:
