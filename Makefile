@@ -19,6 +19,7 @@ lint: install
 
 benchmark: install
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/scale.py
 
 install: .venv/installed
 

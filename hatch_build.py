@@ -83,7 +83,6 @@ def build(folder: Path, compiler: list[str], target: Path, system: str = sys.pla
     text = (folder / "model.toml").read_text(encoding="utf-8")
     model = declaration.parse(folder.name, text)
     sources = sorted([*folder.glob("*.[ch]"), *(FMUS / "shared").glob("*.[ch]")])
-    # Any change to the sources makes a new GUID, and so refuses states saved by the old code.
     digest = hashlib.sha256(b"".join([text.encode(), *(path.read_bytes() for path in sources)]))
     guid = str(uuid.UUID(bytes=digest.digest()[:16]))
     binaries = {"win32": "win64/{}.dll", "darwin": "darwin64/{}.dylib"}

@@ -29,18 +29,19 @@ def run(
     start: str | date | None = None,
     days: float | None = None,
     overrides: Mapping[str, Any] | None = None,
+    resume: bool = False,
 ) -> Run:
     """Simulate one scenario into the folder `out`.
 
     Raises `InputError` for bad input, before anything is written, and `RunError` if the run
-    fails; the steps before the failure stay in `out`.
+    fails; the steps before the failure stay in `out`. `resume` goes on from its last checkpoint.
     """
     from cosim.runner import run_case
 
     study = study if isinstance(study, Study) else load_study(study)
     problems = Problems()
     case = study._case(scenario, with_period(overrides, start, days), problems)
-    return run_case(case, Path(out).resolve(), problems)
+    return run_case(case, Path(out).resolve(), problems, resume=resume)
 
 
 def run_campaign(

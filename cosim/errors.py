@@ -20,6 +20,10 @@ class RunError(RuntimeError):
     """A run that started and could not finish."""
 
 
+class Unsaveable(Exception):
+    """A part of the run cannot give its state, so there is no checkpoint."""
+
+
 class Problems:
     """Gathers problems so that the user sees all of them at once."""
 

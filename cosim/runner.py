@@ -1,94 +1,85 @@
 """Runs one case into a run folder."""
 
+import shutil
 import tempfile
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from time import perf_counter
-from typing import Any
 
-from cosim.arrays import Floats
 from cosim.errors import InputError, Problems, RunError
-from cosim.results.folder import FORMAT, Run, write_json
-from cosim.results.formulas import Recorded
-from cosim.results.kpis import compute_kpis, definitions, warnings_for
-from cosim.results.provenance import fingerprint, input_hashes, versions
-from cosim.results.recorder import Recorder
-from cosim.simulators.loop import Loop
-from cosim.simulators.portrait import portrait
-from cosim.simulators.setup import Setup, set_up
+from cosim.results.folder import Run, exclusive
+from cosim.results.provenance import fingerprint, input_hashes
+from cosim.simulators.attempt import Attempt, Progress
+from cosim.simulators.setup import set_up
 from cosim.study.load import Case
+from cosim.study.schema import Settings
 
-Progress = Callable[[int, int], None]
 
-
-def run_case(case: Case, out: Path, problems: Problems, progress: Progress | None = None) -> Run:
+def run_case(
+    case: Case,
+    out: Path,
+    problems: Problems,
+    progress: Progress | None = None,
+    resume: bool = False,
+) -> Run:
     started = perf_counter()
-    if out.exists() and (not out.is_dir() or any(out.iterdir())):
-        problems.add(f"{out} already exists and is not empty; choose another --out, or delete it")
-        problems.raise_any()
+    earlier = _earlier_run(case, out, resume, problems)
+    if earlier and earlier.kpis:
+        return earlier
     with ExitStack() as cleanup:
-        work = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="cosim-")))
-        setup = set_up(case, work, cleanup, problems)
-        info = _describe(case, setup)
+        try:
+            work = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="cosim-")))
+            setup = set_up(case, work, cleanup, problems)
+        except OSError as error:
+            raise RunError(f"cannot prepare the run: {error}") from None
         try:
             out.mkdir(parents=True, exist_ok=True)
-            write_json(out / "run.json", info)
+            cleanup.enter_context(exclusive(out))
         except OSError as error:
             raise InputError(f"cannot write to {out}: {error.strerror}") from None
-        write_json(out / "district.json", portrait(setup))
-        clock = setup.clock.window(setup.warmup, setup.clock.steps)
-        recorder = Recorder(out, clock, setup.layouts, setup.names)
-
-        def record(tick: int, rows: Sequence[Floats]) -> None:
-            if tick >= setup.warmup:
-                recorder.add(rows)
-            if progress:
-                progress(tick + 1, setup.clock.steps)
-
-        loop = Loop(setup, record)
-        prepared = perf_counter()
-        try:
-            loop.run(0, setup.clock.steps)
-        except RunError as error:
-            recorder.flush()
-            info |= {"status": "failed", "error": str(error), "steps_done": recorder.steps}
-            write_json(out / "run.json", info)
-            raise
-        recorder.flush()
-        stepped = perf_counter()
-    kpis = compute_kpis(Recorded.open(Run(out)), case.settings.kpis)
-    write_json(out / "kpis.json", kpis)
-    seconds = {node.name: node.seconds for node in loop.nodes}
-    seconds["mosaik"] = stepped - prepared - sum(seconds.values())
-    seconds |= {"setup": prepared - started, "kpis": perf_counter() - stepped}
-    info["warnings"] += warnings_for(kpis)
-    info["controllers"] = setup.host.summary()
-    info |= {"status": "done", "steps_done": recorder.steps, "seconds": seconds}
-    write_json(out / "run.json", info)
+        if earlier is None:
+            _earlier_run(case, out, False, problems)  # another process may have been quicker
+        _note_work_folder(out, work, cleanup)
+        attempt = Attempt(case, setup, out, progress)
+        if earlier:
+            attempt.restore(earlier)
+        attempt.spent["setup"] = attempt.spent.get("setup", 0) + perf_counter() - started
+        attempt.finish()
     return Run(out)
 
 
-def _describe(case: Case, setup: Setup) -> dict[str, Any]:
-    settings, time = case.settings, case.settings.time
-    study, hashes = settings.model_dump(mode="json"), input_hashes(settings)
-    warmup_days = setup.warmup / setup.clock.steps_per_day
-    short = f"the data allow {warmup_days:g} of the {time.warmup_days} days of warm-up"
-    return {
-        "format": FORMAT,
-        "status": "running",
-        "scenario": case.scenario,
-        "seed": settings.seed,
-        "start": time.start.isoformat(),
-        "step_s": time.step_s,
-        "steps": time.steps,
-        "steps_done": 0,
-        "warnings": [short] if warmup_days < time.warmup_days else [],
-        "grid_solver": {"route": setup.flow.route, "reason": setup.flow.reason},
-        "buildings": setup.names,
-        "kpi_labels": {name: kpi.label or name for name, kpi in definitions(settings.kpis).items()},
-        "study": study,
-        "versions": versions(),
-        "input_hashes": hashes,
-        "fingerprint": fingerprint(study, hashes),
-    }
+def _note_work_folder(out: Path, work: Path, cleanup: ExitStack) -> None:
+    """A killed run cannot remove its unpacked FMUs, so the next attempt does."""
+    note = out / ".work.draft"
+    with suppress(OSError):
+        left = Path(note.read_text(encoding="utf-8"))
+        if left.parent == work.parent and left.name.startswith("cosim-"):
+            shutil.rmtree(left)
+    with suppress(OSError):
+        cleanup.callback(note.unlink, missing_ok=True)
+        note.write_text(str(work), encoding="utf-8")
+
+
+def _earlier_run(case: Case, out: Path, resume: bool, problems: Problems) -> Run | None:
+    if not out.exists() or (out.is_dir() and all(p.suffix == ".draft" for p in out.iterdir())):
+        return None
+    if not resume or not (out / "run.json").exists():
+        hint = "add --resume to go on with it, " * (out / "run.json").exists()
+        problems.add(
+            f"{out} already exists and is not empty; {hint}choose another --out or delete it"
+        )
+    problems.raise_any()
+    earlier = Run(out)
+    # Through today's schema, so that keys added by a later release do not count as changes.
+    before = Settings.model_validate(earlier.info["study"]).model_dump(mode="json")
+    now, hashes = case.settings.model_dump(mode="json"), input_hashes(case.settings)
+    if fingerprint(before, earlier.info["input_hashes"]) != fingerprint(now, hashes):
+        changed = [key for key in now if now[key] != before[key]]
+        changed += [
+            file for file, h in hashes.items() if h not in earlier.info["input_hashes"].values()
+        ]
+        raise InputError(
+            f"{out} cannot be resumed, because this has changed: {', '.join(changed)}; give the "
+            "same command as before, or choose another --out"
+        )
+    return earlier

@@ -91,6 +91,9 @@ def run(
     start: Start = None,
     days: Days = None,
     changes: Set = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on from the last checkpoint.")
+    ] = False,
 ) -> None:
     """Simulate one scenario."""
     from cosim.study.load import load_study
@@ -100,13 +103,18 @@ def run(
     from cosim.cli.display import progress_bars, show_runs
     from cosim.runner import run_case
 
-    with progress_bars(1) as update:
-        result = run_case(
-            case,
-            out.resolve(),
-            problems,
-            lambda done, total: update(case.scenario, done / total, ""),
-        )
+    try:
+        with progress_bars(1) as update:
+            result = run_case(
+                case,
+                out.resolve(),
+                problems,
+                lambda done, total: update(case.scenario, done / total, ""),
+                resume,
+            )
+    except KeyboardInterrupt:
+        typer.echo("Stopped. To go on, give the same command with --resume.", err=True)
+        raise typer.Exit(130) from None
     show_runs({case.scenario: result})
     print(f"Results are in {out}. Next: cosim report {out}")
 

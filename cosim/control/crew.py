@@ -126,9 +126,10 @@ class Pool:
         return answers
 
     def _cut(self, packet: Packet, share: list[int]) -> Packet:
-        keep = [number in share for number in packet.seats]
+        wanted = set(share)
+        keep = [number in wanted for number in packet.seats]
         rows = np.repeat(keep, [len(self._seats[number].rows) for number in packet.seats])
-        seats = [number for number in packet.seats if number in share]
+        seats = [number for number in packet.seats if number in wanted]
         return Packet(seats, packet.sensors[rows], packet.forecast[rows], packet.district_forecast)
 
     def _forget(self, index: int) -> int:

@@ -11,7 +11,7 @@ from cosim.control.bench import Answer, Names, Packet
 from cosim.control.crew import Crew, Inline, Pool
 from cosim.control.seat import Seat
 from cosim.control.seated import Command, Fault, Needs
-from cosim.errors import InputError, RunError
+from cosim.errors import InputError, RunError, Unsaveable
 from cosim.processes import free_cores
 from cosim.study.schema import Control
 
@@ -20,7 +20,7 @@ _LOGGED_FAULTS = 100
 _FREE_RETRIES = 3
 # Under `auto`, these steps are timed. A pool must save more than its messages and its start cost.
 _TIMED_STEPS = range(2, 8)
-_POOL_STEP_S, _POOL_START_S = 0.004, 5.0
+_POOL_SEAT_S, _POOL_START_S = 0.0005, 5.0
 
 # The packet of this step for some seats, given their rows and needs.
 MakePacket = Callable[[Sequence[int], Sequence[int], Needs], Packet]
@@ -128,7 +128,7 @@ class Supervisor:
 
     def _move_if_faster(self) -> None:
         cores, step_s = min(free_cores(), len(self._seats)), min(self._step_times_s)
-        if self.placement != "inline" or cores < 2 or step_s < _POOL_STEP_S:
+        if self.placement != "inline" or cores < 2 or step_s < _POOL_SEAT_S * len(self._seats):
             return
         if step_s * (1 - 1 / cores) * self._clock.steps < _POOL_START_S:
             return
@@ -161,10 +161,6 @@ class Supervisor:
         self._record = _Record(state["benched"], state["streaks"], state["faults"])
         self._crew.start(state["seats"])
         self._spares.start(state["spares"])
-
-
-class Unsaveable(Exception):
-    """A checkpoint cannot be made."""
 
 
 def _failure(seat: Seat, when: str, fault: Fault) -> RunError:

@@ -40,6 +40,7 @@ def lay_out(
     buildings_per_feeder: int = 5,
     spacing_m: float = 50,
     service_m: float = 20,
+    plant_kw: float = 0,
 ) -> Grid:
     """A radial low-voltage grid that carries every building's design power at once."""
     import pandapower as pp
@@ -51,12 +52,18 @@ def lay_out(
     count = len(kva)
     stations = _group_feeders(kva, buildings_per_feeder)
 
+    station_kva = np.array([sum(kva[feeder].sum() for feeder in feeders) for feeders in stations])
+    plant_kva, plant_station = plant_kw / DESIGN_POWER_FACTOR / DESIGN_VOLTAGE_PU, 0
+    if station_kva[0] + plant_kva > max(TRANSFORMERS):
+        plant_station, station_kva = len(stations), np.append(station_kva, 0.0)
+    station_kva[plant_station] += plant_kva
+
     net = pp.create_empty_network(name="district")
     slack = pp.create_bus(net, MEDIUM_KV, name="medium voltage")
     pp.create_ext_grid(net, slack)
     busbars, joints, houses = (
         pp.create_buses(net, n, LOW_KV, name=[f"{kind} {i + 1}" for i in range(n)])
-        for kind, n in (("station", len(stations)), ("joint", count), ("building", count))
+        for kind, n in (("station", len(station_kva)), ("joint", count), ("building", count))
     )
 
     cables = net.std_types["line"]
@@ -81,14 +88,13 @@ def lay_out(
     starts, ends, length_km, std_type, parallel, name = map(list, zip(*lines, strict=True))
     pp.create_lines(net, starts, ends, length_km, std_type, name=name, parallel=parallel)
 
-    station_kva = np.array([sum(kva[feeder].sum() for feeder in feeders) for feeders in stations])
     units = np.maximum(np.ceil(station_kva / max(TRANSFORMERS)), 1).astype(np.int64)
     size = np.searchsorted(list(TRANSFORMERS), station_kva / units)
     for index, transformer in enumerate(TRANSFORMERS.values()):
         if (chosen := size == index).any():
             feeds = [slack] * int(chosen.sum())
             pp.create_transformers(net, feeds, busbars[chosen], transformer, parallel=units[chosen])
-    return Grid(net, [int(bus) for bus in houses], int(busbars[0]), positions_m)
+    return Grid(net, [int(bus) for bus in houses], int(busbars[plant_station]), positions_m)
 
 
 def _check(design_kw: Floats, per_feeder: int, spacing_m: float, service_m: float) -> None:

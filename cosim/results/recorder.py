@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -9,6 +10,7 @@ import pyarrow.parquet as pq
 
 from cosim.arrays import Floats
 from cosim.clock import Clock
+from cosim.errors import InputError
 from cosim.layout import Layout
 from cosim.results.folder import part_path, replacing
 
@@ -48,8 +50,30 @@ class Recorder:
         self._buffer = np.empty((length, width))
         self.steps = 0
         self._written = 0
+
+    def open(self) -> None:
+        """Removes the parts that lie past the checkpoint, if there is one."""
+        kept = -(-self.steps // len(self._buffer))
         for table in ("district", "buildings"):
-            (folder / table).mkdir(exist_ok=True)
+            (self._folder / table).mkdir(exist_ok=True)
+            for path in sorted((self._folder / table).glob("part-*.parquet"))[kept:]:
+                path.unlink()
+
+    def get_state(self) -> dict[str, Any]:
+        rows = self._buffer[: self.steps % len(self._buffer)]
+        return {"steps": self.steps, "length": len(self._buffer), "rows": rows.tobytes()}
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        self._buffer = np.empty((state["length"], self._buffer.shape[1]))
+        rows = np.frombuffer(state["rows"]).reshape(-1, self._buffer.shape[1])
+        self._buffer[: len(rows)] = rows
+        self.steps = self._written = state["steps"]
+        for number in range(self.steps // len(self._buffer)):
+            for table in ("district", "buildings"):
+                if not (path := part_path(self._folder, table, number)).exists():
+                    raise InputError(
+                        f"{path} is gone; delete the checkpoint to resume from the start"
+                    )
 
     def add(self, rows: Sequence[Floats]) -> bool:
         """Whether this row completed a part."""

@@ -91,6 +91,7 @@ def _grid(case: Case, buildings: Buildings) -> Grid:
         buildings_per_feeder=grid.buildings_per_feeder,
         spacing_m=grid.spacing_m,
         service_m=grid.service_m,
+        plant_kw=max(0.0, buildings.values(grid.plant_design_kw).sum()),
     )
 
 

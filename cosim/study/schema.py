@@ -143,6 +143,7 @@ class Grid(Section):
     plant_kw: Formula = 0.0
     power_factor: Annotated[float, Field(gt=0, le=1)] = 0.95
     design_kw: Formula = 15.0
+    plant_design_kw: Formula = 0.0
     buildings_per_feeder: Annotated[int, Field(ge=1)] = 5
     spacing_m: Positive = 50
     service_m: Positive = 20

@@ -1,5 +1,6 @@
 """What is generated from a declaration: modelDescription.xml and the C header."""
 
+import hashlib
 import json
 import math
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
@@ -94,6 +95,7 @@ def c_header(model: Model, guid: str) -> str:
         "/* Generated from model.toml. */",
         "#pragma once",
         f'#define MODEL_GUID "{guid}"',
+        f'#define MODEL_LAYOUT "{_layout(model)}"',
         f"#define MODEL_HAS_RESOURCE {int(bool(model.resource))}",
         f"enum {{ {', '.join(names)} }};",
         *structs,
@@ -101,6 +103,13 @@ def c_header(model: Model, guid: str) -> str:
         "#define MODEL_VARIABLES " + ", \\\n    ".join(rows),
     ]
     return "\n".join(lines) + "\n"
+
+
+def _layout(model: Model) -> str:
+    """Marks saved states. Unlike the GUID, it survives a change to the physics' code."""
+    members = [*model.scalars, *(member for group in model.groups for member in group.members)]
+    names = " ".join([model.name, *(member.name for member in members)])
+    return hashlib.sha256(names.encode()).hexdigest()[:32]
 
 
 def _struct(name: str, members: tuple[Variable, ...]) -> str:

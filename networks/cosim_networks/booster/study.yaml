@@ -63,6 +63,7 @@ grid:
   building_kw: load_kw + rod_kw - pv_kw
   plant_kw: pump_kw
   design_kw: 0.5 * load_mwh  # each building's part in the joint peak
+  plant_design_kw: 0.012 * space_heat_nominal_kw  # and in the pump
 
 controller:
   fallback: simple  # takes over under on_error: fallback

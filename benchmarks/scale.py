@@ -1,0 +1,49 @@
+"""How cost grows with buildings, years and workers."""
+
+import tempfile
+from pathlib import Path
+from time import process_time
+
+import numpy as np
+from runs import booster, command
+
+import cosim
+from cosim.errors import Problems
+from cosim.runner import run_case
+
+
+def buildings():
+    small, large = booster(), booster("--set=district.buildings=140")
+    print(f"A year: 14 buildings {small.wall_s:.0f} s, 140 buildings {large.wall_s:.0f} s", end="")
+    print(f" and {large.peak_mb:.0f} MB: {large.wall_s / small.wall_s:.1f} x")
+    town = booster("--set=district.buildings=1400", "--start=2019-01-14", "--days=7")
+    print(f"A week of 1,400: {town.wall_s:.0f} s, {town.peak_mb:.0f} MB", end=", ")
+    print(*(f"{n} {town.kpis[n]:.3f}" for n in ("unmet_heat_mwh", "voltage_min_pu")), sep=", ")
+
+
+def years():
+    one, ten = booster(), booster("--days=3652")
+    print(f"One year {one.peak_mb:.0f} MB, ten {ten.peak_mb:.0f} MB in {ten.wall_s:.0f} s", end="")
+    print(f": {ten.peak_mb / one.peak_mb:.2f} x")
+
+
+def months():
+    ends_s = []
+    case = cosim.load_study("booster")._case("mpc-perfect", {}, Problems())
+    with tempfile.TemporaryDirectory() as out:
+        run_case(case, Path(out), Problems(), lambda done, total: ends_s.append(process_time()))
+    january, december = (np.diff(part).mean() * 1e6 for part in (ends_s[:2976], ends_s[-2976:]))
+    print(
+        f"A step: January {january:.0f} us, December {december:.0f} us: {december / january:.2f} x"
+    )
+
+
+def workers():
+    line = ("campaign", "booster", "--scenario=mpc-perfect", "--sweep=seed=1,2,3,4", "--days=120")
+    one, two = (command(*line, "--out=out", f"--workers={count}").wall_s for count in (1, 2))
+    print(f"Four runs: one worker {one:.0f} s, two {two:.0f} s: {one / two:.2f} x")
+
+
+if __name__ == "__main__":
+    for part in (buildings, years, months, workers):
+        part()

@@ -1,0 +1,167 @@
+"""One go at a run, from its start or from a checkpoint, and what it writes on the way."""
+
+import gc
+import random
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from cosim.arrays import Floats
+from cosim.errors import RunError, Unsaveable
+from cosim.results.checkpoint import NAME, read_checkpoint, write_checkpoint
+from cosim.results.folder import FORMAT, Run, write_json
+from cosim.results.formulas import Recorded
+from cosim.results.kpis import compute_kpis, definitions, warnings_for
+from cosim.results.provenance import fingerprint, input_hashes, versions
+from cosim.results.recorder import Recorder
+from cosim.simulators.interrupts import stop_request
+from cosim.simulators.loop import Loop
+from cosim.simulators.portrait import portrait
+from cosim.simulators.setup import Setup
+from cosim.study.load import Case
+
+Progress = Callable[[int, int], None]
+
+_CHECKPOINT_S = 30.0  # for slow runs; each finished part of the series brings one too
+
+
+class Attempt:
+    def __init__(self, case: Case, setup: Setup, out: Path, progress: Progress | None) -> None:
+        self._case, self._setup, self._out, self._progress = case, setup, out, progress
+        self._info = _describe(case, setup)
+        self._recorder = Recorder(
+            out, setup.clock.window(setup.warmup, setup.clock.steps), setup.layouts, setup.names
+        )
+        self._loop = Loop(setup, self._record)
+        self._first, self._can_save = 0, True
+        self.spent: dict[str, float] = {}
+
+    def restore(self, earlier: Run) -> None:
+        if (state := read_checkpoint(self._out)) is None:
+            return
+        setup = self._setup
+        self._first, self.spent = state["tick"], state["seconds"]
+        setup.plant.set_state(state["plant"])
+        setup.flow.set_state(state["grid"])
+        setup.host.set_state(state["host"])
+        self._recorder.set_state(state["recorder"])
+        self._loop.grid_sensors = np.array(state["grid_sensors"])
+        random.setstate(state["random"])
+        np.random.set_state(state["numpy_random"])
+        if earlier.info["versions"] != self._info["versions"]:
+            self._warn("it was begun with other package versions than it was finished with")
+
+    def finish(self) -> None:
+        try:
+            try:
+                self._write_info("running")
+                write_json(self._out / "district.json", portrait(self._setup))
+                self._recorder.open()
+                self._simulate()
+            except (RunError, KeyboardInterrupt) as error:
+                self._recorder.flush()
+                failed = isinstance(error, RunError)
+                self._write_info("failed" if failed else "interrupted", error=str(error))
+                raise
+            self._recorder.flush()
+            started = perf_counter()
+            kpis = compute_kpis(Recorded.open(Run(self._out)), self._case.settings.kpis)
+            write_json(self._out / "kpis.json", kpis)
+            self.spent["kpis"] = perf_counter() - started
+            self._info["warnings"] += warnings_for(kpis)
+            self._write_info("done", seconds=self.spent)
+            (self._out / NAME).unlink(missing_ok=True)
+        except OSError as error:
+            message = f"cannot write to {self._out}: {error.strerror or error}"
+            with suppress(OSError):
+                self._write_info("failed", error=message)
+            raise RunError(
+                f"{message}; mend that and give the command again with --resume"
+            ) from None
+
+    def _simulate(self) -> None:
+        self._started = self._saved = perf_counter()
+        self._before = dict(self.spent)
+        gc.freeze()  # or each full collection walks every object that the imports made
+        try:
+            with stop_request() as self._stop:
+                if self._first < self._setup.clock.steps:
+                    self._loop.run(self._first, self._setup.clock.steps)
+        finally:
+            gc.unfreeze()
+        self._count_time()
+
+    def _count_time(self) -> None:
+        seconds = {node.name: node.seconds for node in self._loop.nodes}
+        seconds["mosaik"] = perf_counter() - self._started - sum(seconds.values())
+        self.spent |= {name: self._before.get(name, 0) + own for name, own in seconds.items()}
+
+    def _record(self, tick: int, rows: Sequence[Floats]) -> None:
+        part_done = tick >= self._setup.warmup and self._recorder.add(rows)
+        stop = self._stop.is_set()
+        if part_done or stop or perf_counter() - self._saved > _CHECKPOINT_S:
+            self._save(tick + 1)
+        if stop:
+            raise KeyboardInterrupt(f"stopped; {self._out} goes on with --resume")
+        if self._progress:
+            self._progress(tick + 1, self._setup.clock.steps)
+
+    def _save(self, tick: int) -> None:
+        setup = self._setup
+        self._recorder.flush()
+        self._count_time()
+        if self._can_save:
+            try:
+                state = {
+                    "tick": tick,
+                    "seconds": self.spent,
+                    "host": setup.host.get_state(),
+                    "plant": setup.plant.get_state(),
+                    "grid": setup.flow.get_state(),
+                    "grid_sensors": self._loop.grid_sensors.tolist(),
+                    "recorder": self._recorder.get_state(),
+                    "random": random.getstate(),
+                    "numpy_random": np.random.get_state(),
+                }
+                write_checkpoint(self._out, state)
+            except Unsaveable as cause:
+                self._can_save = False
+                self._warn(f"no checkpoints are made, because {cause}")
+        self._write_info("running")
+        self._saved = perf_counter()
+
+    def _warn(self, text: str) -> None:
+        self._info["warnings"].append(text)
+
+    def _write_info(self, status: str, **more: Any) -> None:
+        now = {"steps_done": self._recorder.steps, "controllers": self._setup.host.summary()}
+        write_json(self._out / "run.json", self._info | {"status": status} | now | more)
+
+
+def _describe(case: Case, setup: Setup) -> dict[str, Any]:
+    settings, time = case.settings, case.settings.time
+    study, hashes = settings.model_dump(mode="json"), input_hashes(settings)
+    warmup_days = setup.warmup / setup.clock.steps_per_day
+    short = f"the data allow {warmup_days:g} of the {time.warmup_days} days of warm-up"
+    return {
+        "format": FORMAT,
+        "status": "running",
+        "scenario": case.scenario,
+        "seed": settings.seed,
+        "start": time.start.isoformat(),
+        "step_s": time.step_s,
+        "steps": time.steps,
+        "steps_done": 0,
+        "warnings": [short] if warmup_days < time.warmup_days else [],
+        "grid_solver": {"route": setup.flow.route, "reason": setup.flow.reason},
+        "buildings": setup.names,
+        "kpi_labels": {name: kpi.label or name for name, kpi in definitions(settings.kpis).items()},
+        "study": study,
+        "versions": versions(),
+        "input_hashes": hashes,
+        "fingerprint": fingerprint(study, hashes),
+    }
