@@ -7,18 +7,39 @@ from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
 from cosim.errors import InputError
-from cosim.report.runs import gather
-from cosim.report.sections import curves, heading, kpis, notices, provenance, splits
+from cosim.report.plots import axis, figure
+from cosim.report.runs import COLOURS, gather
+from cosim.report.sections import (
+    building,
+    campaign,
+    curves,
+    heading,
+    kpis,
+    maps,
+    notices,
+    provenance,
+    splits,
+    violations,
+)
 from cosim.results.folder import replacing
 
 # Each gives its template's variables, or None if it has nothing to show.
 _SECTIONS = {
     "notices": notices.content,
     "kpis": kpis.content,
+    "campaign": campaign.content,
+    "violations": violations.content,
     "curves": curves.content,
     "splits": splits.content,
+    "maps": maps.content,
+    "building": building.content,
     "provenance": provenance.content,
 }
+
+
+def _few(labels: list[str]) -> str:
+    more = len(labels) - 8
+    return ", ".join(labels[:8]) + f" and {more} more" * (more > 0)
 
 
 def write_report(folders: list[Path]) -> Path:
@@ -32,13 +53,17 @@ def write_report(folders: list[Path]) -> Path:
         lstrip_blocks=True,
     )
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    templates.filters["few"] = _few
     sections = {
         name: Markup(templates.get_template(f"{name}.html").render(variables))
         for name, content in _SECTIONS.items()
         if (variables := content(runs)) is not None
     }
     page = templates.get_template("page.html").render(
-        heading.content(runs), sections=sections, plotly=Markup(get_plotlyjs())
+        heading.content(runs),
+        sections=sections,
+        plotly=Markup(get_plotlyjs()),
+        style={"layout": figure([])["layout"], "axis": axis(""), "colours": COLOURS},
     )
     path = folders[0] / "report.html"
     try:

@@ -28,7 +28,7 @@ class Window(NamedTuple):
 def seasons(runs: Runs) -> tuple[Season, Season]:
     """Winter and summer: northern, unless a run needs more heat in mid-year than at its turn."""
     turn, middle = ("Dec to Feb", (12, 1, 2)), ("Jun to Aug", (6, 7, 8))
-    for shown in runs.shown:
+    for shown in runs.drawn:
         if "heat_supply_kw" in shown.recorded.district_names:
             heat_kw = _daily(shown, "heat_supply_kw", runs.zone)
             means = [heat_kw[heat_kw.index.month.isin(m)].mean() for _, m in (turn, middle)]
@@ -40,7 +40,7 @@ def seasons(runs: Runs) -> tuple[Season, Season]:
 def windows(runs: Runs) -> list[Window]:
     """The first run of each period chooses, so that all runs are seen on the same days."""
     choosers: dict[object, Shown] = {}
-    for shown in runs.shown:
+    for shown in runs.drawn:
         choosers.setdefault((shown.clock.start, shown.clock.end), shown)
     found: dict[object, Window] = {}
     both = seasons(runs)

@@ -1,5 +1,6 @@
 """The runs that a report covers, each with its own label and colour."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
@@ -16,8 +17,10 @@ from cosim.results.formulas import Recorded
 from cosim.results.summary import FORMAT, Entry, run_label
 
 # Okabe and Ito 2008, with grey for the baseline and without the yellow, which is faint on white.
-_COLOURS = ("#4d4d4d", "#e69f00", "#0072b2", "#009e73", "#cc79a7", "#d55e00", "#56b4e9")
-_DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
+COLOURS = ("#4d4d4d", "#e69f00", "#0072b2", "#009e73", "#cc79a7", "#d55e00", "#56b4e9")
+_DASHES = ("solid", "dash")
+_DRAWN_RUNS = 8
+_UNDRAWN = "#aab2ba"
 _INFO_KEYS = (
     "status", "scenario", "seed", "start", "step_s", "steps", "steps_done", "warnings",
     "buildings", "kpi_labels", "study", "versions", "input_hashes", "fingerprint",
@@ -33,6 +36,7 @@ class Listed:
     run: Run | None
     status: str
     error: str
+    swept: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass
@@ -43,7 +47,13 @@ class Shown:
     run: Run
     colour: str
     dash: str
+    swept: dict[str, Any]
     _series: dict[str, Floats] = field(default_factory=dict)
+    _extremes: dict[str, tuple[Floats, Floats]] = field(default_factory=dict)
+
+    @property
+    def scenario(self) -> str:
+        return str(self.run.info["scenario"])
 
     @property
     def study(self) -> dict[str, Any]:
@@ -63,34 +73,56 @@ class Shown:
         except InputError:
             raise
         except (OSError, ValueError) as error:
-            raise self._damaged(error) from None
+            raise self.damaged(error) from None
         if recorded.clock.steps != self.clock.steps:
-            raise self._damaged(f"it holds {recorded.clock.steps} of {self.clock.steps} steps")
+            raise self.damaged(f"it holds {recorded.clock.steps} of {self.clock.steps} steps")
         return recorded
 
-    def series(self, formula: str) -> Floats:
+    def series(self, formula: str, keep: bool = True) -> Floats:
         """A value for each step; NaN where there is none."""
         if formula not in self._series:
             try:
                 values = np.asarray(self.recorded.evaluate(formula), dtype=float)
             except OSError as error:
-                raise self._damaged(error) from None
+                raise self.damaged(error) from None
             if values.shape not in ((), (self.clock.steps,)):
                 raise InputError(f"'{formula}' is not a series in time; put it in total()")
             values = np.broadcast_to(values, self.clock.steps)
             self._series[formula] = np.where(np.isfinite(values), values, np.nan)
-        return self._series[formula]
+        return self._series[formula] if keep else self._series.pop(formula)
 
-    def _damaged(self, cause: object) -> InputError:
+    def by_part(self, formula: str) -> Iterator[Floats]:
+        """A formula on building signals, as consecutive arrays of (steps, buildings)."""
+        try:
+            yield from self.recorded.by_part(formula)
+        except InputError:
+            raise
+        except (OSError, ValueError) as error:
+            raise self.damaged(error) from None
+
+    def extremes(self, signal: str) -> tuple[Floats, Floats]:
+        """Each building's lowest and highest value; NaN if it has none."""
+        if signal not in self._extremes:
+            low = high = np.full(len(self.run.info["buildings"]), np.nan)
+            for part in self.by_part(signal) if signal in self.recorded.building_names else ():
+                low, high = np.fmin(low, np.fmin.reduce(part)), np.fmax(high, np.fmax.reduce(part))
+            self._extremes[signal] = low, high
+        return self._extremes[signal]
+
+    def damaged(self, cause: object) -> InputError:
         return InputError(f"{self.run.path} is damaged ({cause}); copy it again or repeat the run")
 
 
 @dataclass
 class Runs:
-    """`shown` are the finished ones of `listed`; the first of them is the baseline."""
+    """`shown` are the finished ones of `listed`; the first of them is the baseline.
+
+    `drawn` are those few of them that get a column in the table and a line in the time series.
+    """
 
     listed: list[Listed]
     shown: list[Shown]
+    drawn: list[Shown]
 
     @property
     def zone(self) -> str:
@@ -104,20 +136,39 @@ def gather(folders: list[Path]) -> Runs:
     for folder in folders:
         with problems.gather():
             for item in _read(folder.resolve()):
-                found.setdefault(item.path, item)
+                # A run named both alone and in its campaign keeps its place and its swept values.
+                if item.swept or item.path not in found:
+                    found[item.path] = item
     problems.raise_any()
     listed, shown = list(found.values()), list[Shown]()
     _make_labels_distinct(listed)
     for item in listed:
         if item.run and item.status == "done":
-            dash, colour = divmod(len(shown), len(_COLOURS))
-            shown.append(
-                Shown(item.label, item.run, _COLOURS[colour], _DASHES[dash % len(_DASHES)])
-            )
+            shown.append(Shown(item.label, item.run, _UNDRAWN, "solid", item.swept))
             with problems.gather():
                 _ = shown[-1].recorded
     problems.raise_any()
-    return Runs(listed, shown)
+    drawn = select(shown, _DRAWN_RUNS)
+    for number, one in enumerate(drawn):
+        dash, colour = divmod(number, len(COLOURS))
+        one.colour, one.dash = COLOURS[colour], _DASHES[dash]
+    return Runs(listed, shown, drawn)
+
+
+def select(shown: list[Shown], count: int) -> list[Shown]:
+    """At most `count`, in their order: the first of each scenario, then others evenly spaced."""
+    firsts: dict[str, int] = {}
+    for number, one in enumerate(shown):
+        firsts.setdefault(one.scenario, number)
+    return [shown[number] for number in fill(list(firsts.values()), len(shown), count)]
+
+
+def fill(wanted: list[int], total: int, count: int) -> list[int]:
+    """At most `count` numbers below `total`, sorted: the `wanted`, then others evenly spaced."""
+    kept = list(dict.fromkeys(wanted))[:count]
+    others = np.setdiff1d(np.arange(total), kept)
+    places = np.linspace(len(others) - 1, 0, min(count - len(kept), len(others)))
+    return sorted(kept + others[places.round().astype(int)].tolist())
 
 
 def _read(folder: Path) -> list[Listed]:
@@ -140,7 +191,7 @@ def _read(folder: Path) -> list[Listed]:
         if (path / "run.json").is_file():
             run = _open(path)
             status = run.info["status"] if entry.status == "done" else entry.status
-            listed.append(Listed(label, path, run, status, entry.error))
+            listed.append(Listed(label, path, run, status, entry.error, entry.swept))
         elif entry.status == "done":
             listed.append(Listed(label, path, None, "missing", f"{path} has no run.json"))
         else:

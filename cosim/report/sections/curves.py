@@ -20,21 +20,22 @@ Lines = list[tuple[Shown, Floats]]
 def content(runs: Runs) -> dict[str, Any] | None:
     # Runs share a plot if both the label and the unit agree.
     wanted: dict[tuple[str, str], dict[str, str]] = {}
-    for shown in runs.shown:
+    for shown in runs.drawn:
         known = {k: name for k, name in _DEFAULT.items() if name in shown.recorded.district_names}
         for title, formula in (shown.study["report"]["curves"] or known).items():
             wanted.setdefault((title, formula_unit(formula)), {})[shown.label] = formula
     if not wanted:
         return None
     weeks = windows(runs)
-    return {"curves": [_curve(runs, *key, formulas, weeks) for key, formulas in wanted.items()]}
+    curves = [_curve(runs, *key, formulas, weeks) for key, formulas in wanted.items()]
+    return {"curves": curves, "runs": runs}
 
 
 def _curve(
     runs: Runs, title: str, unit: str, formulas: dict[str, str], weeks: list[Window]
 ) -> dict[str, Any]:
     lines, notes = Lines(), []
-    for shown in runs.shown:
+    for shown in runs.drawn:
         if shown.label not in formulas:
             notes.append(f"{shown.label} has no such curve.")
             continue

@@ -29,10 +29,11 @@ class Bar(NamedTuple):
 
 
 def content(runs: Runs) -> dict[str, Any] | None:
-    titles = dict.fromkeys(t for shown in runs.shown for t in shown.study["report"]["splits"])
+    titles = dict.fromkeys(t for shown in runs.drawn for t in shown.study["report"]["splits"])
     if not titles:
         return None
-    return {"splits": [_split(runs, title) for title in titles], "number": format_value}
+    splits = [_split(runs, title) for title in titles]
+    return {"splits": splits, "number": format_value, "runs": runs}
 
 
 def _split(runs: Runs, title: str) -> dict[str, Any]:
@@ -40,7 +41,7 @@ def _split(runs: Runs, title: str) -> dict[str, Any]:
     months["Whole run"] = tuple(range(1, 13))
     panels: dict[str, list[Bar]] = {name: [] for name in months}
     notes = []
-    for shown in runs.shown:
+    for shown in runs.drawn:
         if not (formulas := shown.study["report"]["splits"].get(title)):
             notes.append(f"{shown.label} has no such split.")
             continue
@@ -109,7 +110,7 @@ def _stacked(bars: list[Bar], colours: dict[str, str]) -> Figure:
         }
         for row, bar in enumerate(bars)
     ]
-    return figure(
+    drawing = figure(
         traces,
         barmode="relative",
         hovermode="closest",
@@ -120,3 +121,5 @@ def _stacked(bars: list[Bar], colours: dict[str, str]) -> Figure:
         xaxis=axis("Share of energy (%)", showgrid=False, zeroline=False, fixedrange=True),
         yaxis={"visible": False, "range": [len(bars) - 0.6, -0.7], "fixedrange": True},
     )
+    table = [[b.run, p, mwh, b.share_pct(p)] for b in bars for p, mwh in b.energy_mwh.items()]
+    return drawing | {"table": [["run", "part", "energy_mwh", "share_pct"], *table]}

@@ -1,0 +1,55 @@
+"""The grid and the heat network, with each building's extremes. district.js draws them."""
+
+from typing import Any
+
+import numpy as np
+
+from cosim.report.placing import Network, around, schematic
+from cosim.report.plots import numbers
+from cosim.report.runs import Runs, Shown
+from cosim.results.folder import read_json
+
+
+def content(runs: Runs) -> dict[str, Any] | None:
+    shapes: list[dict[str, Any]] = []  # most runs share theirs
+    maps = []
+    for shown in runs.drawn:
+        district, own = read_json(shown.run.path / "district.json"), {}
+        for kind, signal in (("grid", "voltage_pu"), ("heat", "supply_c")):
+            low, high = shown.extremes(signal)
+            if np.isnan(low).all() or not (shape := _shape(shown, district, kind)):
+                continue
+            if shape not in shapes:
+                shapes.append(shape)
+            own[kind] = {"shape": shapes.index(shape), "low": numbers(low), "high": numbers(high)}
+        if own:
+            maps.append({"label": shown.label, **own})
+    return {"runs": runs, "data": {"shapes": shapes, "maps": maps}} if maps else None
+
+
+def _shape(shown: Shown, district: dict[str, Any], kind: str) -> dict[str, Any] | None:
+    names = shown.run.info["buildings"]
+    network: Network | None = district.get("networks", {}).get(kind)
+    positions_m = district.get("positions_m") if kind == "grid" else None
+    if not positions_m or not np.isfinite(np.array(positions_m, dtype=float)).all():
+        positions_m = None
+    if network is None:
+        if positions_m is None:
+            return None
+        network = {"links": [], "buildings": list(range(len(names))), "sources": []}
+    places = around(network, positions_m) if positions_m else schematic(network)
+    stations = [b for _, b, length_m in network["links"] if length_m is None]
+    path: list[tuple[float | None, float | None]] = []
+    for a, b, length_m in network["links"]:
+        start, end = sorted((places[a], places[b]))
+        if not positions_m:
+            path += [start, (start[0], end[1]), end, (None, None)]
+        elif length_m is not None:
+            path += [start, end, (None, None)]
+    return {
+        "to_scale": bool(positions_m),
+        "names": names,
+        "buildings": positions_m or [places[node] for node in network["buildings"]],
+        "sources": [places[node] for node in stations or network["sources"]],
+        "path": path,
+    }
