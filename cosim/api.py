@@ -58,6 +58,7 @@ def run_campaign(
 ) -> Campaign:
     """Simulate each scenario with each combination of the values in `sweep`.
 
+    `scenarios` and `sweep` add to the study's `campaign` section or replace its keys.
     Runs that `out` already holds are kept if nothing that they depend on has changed. A failed
     run does not raise: it is listed in the result's `failures`, and the others go on.
     """

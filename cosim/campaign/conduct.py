@@ -1,29 +1,39 @@
 """Sends a campaign's runs to dask workers, and files what comes back."""
 
+import errno
+import hashlib
 import io
+import json
 import logging
+import os
+import queue
 import shutil
 import tempfile
 import uuid
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from asyncio import CancelledError
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
+from time import monotonic
 from typing import Any
 
-from distributed import Client, LocalCluster, as_completed
+from distributed import Client, LocalCluster
 
 from cosim.campaign.plan import Job
 from cosim.campaign.task import Outcome, execute
 from cosim.errors import InputError, RunError
 from cosim.processes import free_cores
-from cosim.results.folder import Run, read_json, write_json
+from cosim.results.folder import Run, check_format, exclusive, read_json, replacing, write_json
 from cosim.results.provenance import versions
-from cosim.results.summary import Campaign, Entry, write_summary
+from cosim.results.summary import FORMAT, Campaign, Entry, write_summary
 
 # A run's name, the share of it that is done, and a word on its state.
 Progress = Callable[[str, float, str], None]
+
+_log = logging.getLogger("cosim.campaign")
+_LOOK_S = 3.0
 
 
 def conduct(
@@ -31,51 +41,93 @@ def conduct(
 ) -> Campaign:
     if workers is not None and (scheduler or workers < 1):
         raise InputError("give either --workers, with 1 or more, or --scheduler")
-    is_new = not (out / "campaign.json").exists()
-    if is_new and out.exists() and (not out.is_dir() or any(out.iterdir())):
-        raise InputError(f"{out} already exists and holds no campaign; choose another --out")
+    created = not out.exists()
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+    except FileExistsError:
+        raise InputError(f"{out} already exists and is a file; choose another --out") from None
+    except OSError as error:
+        raise InputError(f"cannot write to {out}: {error.strerror}") from None
+    with exclusive(out):
+        is_new = not (out / "campaign.json").exists()
+        if not is_new:
+            check_format(read_json(out / "campaign.json"), out / "campaign.json", FORMAT)
+        elif any(path.suffix != ".draft" for path in out.iterdir()):
+            raise InputError(f"{out} already exists and holds no campaign; choose another --out")
+        try:
+            _run_missing(jobs, out, workers, scheduler, progress)
+        except InputError:
+            if is_new and not any(out.glob("*/run.json")):
+                for name in ("campaign.json", "summary.csv"):
+                    (out / name).unlink(missing_ok=True)
+                if created:
+                    shutil.rmtree(out)
+            raise
+        except OSError as error:
+            raise RunError(
+                f"cannot write to {error.filename or out}: {error.strerror or error}; finished "
+                "runs are kept, so mend that and give the command again"
+            ) from None
+        return Campaign(out)
+
+
+def _run_missing(
+    jobs: Sequence[Job], out: Path, workers: int | None, scheduler: str | None, progress: Progress
+) -> None:
     entries = {job.name: Entry(job.name, job.case.scenario, job.swept) for job in jobs}
     kpis: dict[str, dict[str, float]] = {}
+    current = versions()["district-cosim"]
     for job in jobs:
-        if run := _up_to_date(job, out):
+        if run := _up_to_date(job, out, current):
             entries[job.name].status, kpis[job.name] = "done", run.kpis
             progress(job.name, 1.0, "up to date")
     missing = [job for job in jobs if job.name not in kpis]
     refused: list[str] = []
-    with ExitStack() as stack:
-        client = stack.enter_context(_client(workers, scheduler, len(missing))) if missing else None
+
+    def save() -> None:
+        write_summary(out, list(entries.values()), kpis)
+
+    if not missing:
+        return save()
+    with (
+        _client(workers, scheduler, len(missing)) as client,
+        closing(_outcomes(client, missing, progress)) as outcomes,
+    ):
+        save()
+        next_s = 0.0
         try:
-            out.mkdir(parents=True, exist_ok=True)
-            write_summary(out, list(entries.values()), kpis)
-            for job, outcome in _outcomes(client, missing, progress):
-                entry = entries[job.name]
-                entry.status, entry.error = "failed" if outcome.error else "done", outcome.error
+            for job, outcome in outcomes:
+                if not scheduler and os.strerror(errno.ENOSPC) in outcome.error:
+                    raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), tempfile.gettempdir())
                 replaced = _file(job, outcome, out)
                 if not outcome.error:
                     kpis[job.name] = Run(out / job.name).kpis
+                entry = entries[job.name]
+                entry.status, entry.error = "failed" if outcome.error else "done", outcome.error
                 refused += [outcome.error] * outcome.bad_input
-                write_summary(out, list(entries.values()), kpis)
+                if monotonic() >= next_s:  # a large summary takes longer to write than a run
+                    started = monotonic()
+                    save()
+                    next_s = monotonic() + 20 * (monotonic() - started)
                 progress(job.name, 1.0, entry.status + "; the old run is in superseded/" * replaced)
-        except OSError as error:
-            raise RunError(
-                f"cannot write to {out}: {error.strerror}; finished runs are kept, so mend that "
-                "and give the command again"
-            ) from None
+        except BaseException:
+            with suppress(OSError):
+                save()
+            raise
+        save()
     if len(refused) == len(jobs):
-        if is_new:
-            shutil.rmtree(out)
         raise InputError(*dict.fromkeys(line for text in refused for line in text.splitlines()))
-    return Campaign(out)
 
 
-def _up_to_date(job: Job, out: Path) -> Run | None:
+def _up_to_date(job: Job, out: Path, version: str) -> Run | None:
     try:
         run = Run(out / job.name)
     except InputError:
         return None
-    same = run.info["fingerprint"] == job.fingerprint
-    current = run.info["versions"]["district-cosim"] == versions()["district-cosim"]
-    return run if same and current and run.kpis else None
+    made = [run.info.get(key) for key in ("fingerprint", "plugins")]
+    current = run.info.get("versions", {}).get("district-cosim") == version
+    whole = run.kpis and any(run.path.glob("district/*.parquet"))
+    return run if made == [job.fingerprint, job.sources.installed] and current and whole else None
 
 
 @contextmanager
@@ -83,9 +135,12 @@ def _client(workers: int | None, scheduler: str | None, runs: int) -> Iterator[A
     with ExitStack() as stack:
         if scheduler:
             try:
-                yield stack.enter_context(Client(scheduler, timeout=15, set_as_default=False))
+                client = Client(
+                    scheduler, timeout=15, set_as_default=False, direct_to_workers=False
+                )
             except (OSError, ValueError) as error:
                 raise InputError(f"no dask scheduler answers at {scheduler}: {error}") from None
+            yield stack.enter_context(client)
             return
         # Threads suffice, since each run starts a process of its own.
         cluster = LocalCluster(
@@ -106,9 +161,7 @@ def _client(workers: int | None, scheduler: str | None, runs: int) -> Iterator[A
 
 def _outcomes(
     client: Any, jobs: Sequence[Job], progress: Progress
-) -> Iterator[tuple[Job, Outcome]]:
-    if not jobs:
-        return
+) -> Generator[tuple[Job, Outcome], None, None]:
     topic = f"cosim-{uuid.uuid4().hex}"
     waiting = {job.name for job in jobs}
 
@@ -118,9 +171,10 @@ def _outcomes(
 
     client.subscribe_topic(topic, on_event)
     # As tasks, not scattered data: the scheduler can then send a file again if a worker dies.
-    paths = {path for job in jobs for path in job.hashes}
-    files = {path: _send(client, Path(path).read_bytes()) for path in paths}
-    futures = {}
+    hashes = {path: digest for job in jobs for path, digest in job.hashes.items()}
+    files = {path: _send(client, path, digest) for path, digest in hashes.items()}
+    futures, version = {}, versions()["district-cosim"]
+    ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
     for number, job in enumerate(jobs):
         order = {
             "name": job.name,
@@ -129,25 +183,65 @@ def _outcomes(
             "places": list(job.case.places.items()),
             "study": job.study,
             "files": list(job.hashes),
+            "cwd": str(Path.cwd()),
+            "roots": sorted(job.sources.roots),
+            "installed": job.sources.installed,
+            "version": version,
         }
         own = {path: files[path] for path in job.hashes}
         key = f"{topic}-{number}"
-        futures[client.submit(execute, order, own, topic, key=key, priority=-number)] = job
+        # As text, or dask would search the study for tasks.
+        future = client.submit(execute, json.dumps(order), own, topic, key=key, priority=-number)
+        futures[future] = job
+        future.add_done_callback(ended.put)
     try:
-        for future in as_completed(futures, loop=client.loop):
-            job = futures.pop(future)
+        while futures:
+            job = futures.pop(future := _next(client, ended))
             try:
                 outcome = future.result()
-            except Exception as error:
-                outcome = Outcome(b"", f"The worker failed: {error!r}", False)
+            except (Exception, CancelledError) as error:
+                _count_workers(client)  # a lost scheduler is not this run's failure
+                outcome = Outcome(b"", f"The worker failed: {type(error).__name__}: {error}", False)
             future.release()
             waiting.discard(job.name)
             yield job, outcome
     finally:
-        client.cancel(list(futures))
+        if futures and client.status == "running":
+            with suppress(OSError):
+                client.cancel(list(futures))
 
 
-def _send(client: Any, content: bytes) -> Any:
+def _next(client: Any, ended: "queue.SimpleQueue[Any]") -> Any:
+    had_workers = True
+    while True:
+        with suppress(queue.Empty):
+            return ended.get(timeout=_LOOK_S)
+        has_workers = _count_workers(client) > 0
+        if had_workers and not has_workers:  # a queue may grant them hours later
+            address = client.scheduler.address
+            _log.warning(
+                f"The scheduler at {address} has no workers. Waiting for one: start it with "
+                f"`dask worker {address}`, or stop with Ctrl-C."
+            )
+        had_workers = has_workers
+
+
+def _count_workers(client: Any) -> int:
+    with suppress(OSError):
+        if client.status == "running":
+            return len(client.nthreads())
+    raise RunError(
+        "the dask scheduler is gone; finished runs are kept, so start it and give the command again"
+    )
+
+
+def _send(client: Any, path: str, digest: str) -> Any:
+    try:
+        content = Path(path).read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if hashlib.sha256(content).hexdigest() != digest:
+        raise InputError(f"{path} changed while the campaign started; give the command again")
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # about a large graph
         return client.submit(bytes, content, pure=False)
 
@@ -156,18 +250,28 @@ def _file(job: Job, outcome: Outcome, out: Path) -> bool:
     """Puts a run's folder in place. Returns whether a finished run had to make way."""
     draft, target = out / f".{job.name}.draft", out / job.name
     shutil.rmtree(draft, ignore_errors=True)
-    if outcome.archive:
-        zipfile.ZipFile(io.BytesIO(outcome.archive)).extractall(draft)
-    if not (draft / "run.json").exists():
-        return False
-    info = read_json(draft / "run.json")
-    info |= {"study": job.study, "input_hashes": job.hashes, "fingerprint": job.fingerprint}
-    if outcome.error:
-        info |= {"status": "failed", "error": outcome.error}
-    write_json(draft / "run.json", info)
-    if replaced := (target / "kpis.json").exists():
-        kept = out / "superseded" / f"{job.name}-{uuid.uuid4().hex[:8]}"
-        shutil.make_archive(str(kept), "zip", target)
-    shutil.rmtree(target, ignore_errors=True)
-    draft.replace(target)
+    try:
+        if outcome.archive:
+            zipfile.ZipFile(io.BytesIO(outcome.archive)).extractall(draft)
+        if started := (draft / "run.json").exists():
+            info = read_json(draft / "run.json")
+            info |= {"study": job.study, "input_hashes": job.hashes}
+            info |= {"fingerprint": job.fingerprint, "plugins": job.sources.installed}
+            if outcome.error:
+                info |= {"status": "failed", "error": outcome.error}
+                (draft / "kpis.json").unlink(missing_ok=True)
+            write_json(draft / "run.json", info)
+        # Also when the new run left nothing, or the old one would pass for its result.
+        if replaced := (target / "kpis.json").exists():
+            (out / "superseded").mkdir(exist_ok=True)
+            kept = out / "superseded" / f"{job.name}-{uuid.uuid4().hex[:8]}.zip"
+            with replacing(kept) as file, zipfile.ZipFile(file, "w") as archive:
+                for path in target.rglob("*"):
+                    archive.write(path, path.relative_to(target))
+        (target / "run.json").unlink(missing_ok=True)  # first, so that no half run looks whole
+        shutil.rmtree(target, ignore_errors=True)
+        if started:
+            draft.replace(target)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
     return replaced

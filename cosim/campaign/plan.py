@@ -4,18 +4,21 @@ import hashlib
 import itertools
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from cosim.errors import InputError, Problems
-from cosim.results.provenance import fingerprint, input_hashes
+from cosim.results.provenance import file_hash, fingerprint
 from cosim.results.summary import run_label
-from cosim.study.files import named_files
-from cosim.study.load import Case, Study
-
-MAX_RUNS = 10_000
+from cosim.study.design import MAX_RUNS, distinct
+from cosim.study.files import map_files, named_files
+from cosim.study.load import Case, Study, _plain
+from cosim.study.overrides import nested, split_key
+from cosim.study.sources import Sources, choices, find_sources
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,7 @@ class Job:
     case: Case
     study: dict[str, Any]
     hashes: dict[str, str]
+    sources: Sources
 
     @property
     def label(self) -> str:
@@ -41,34 +45,71 @@ def plan(
     sweep: Mapping[str, Sequence[Any]],
     overrides: Mapping[str, Any],
 ) -> list[Job]:
-    scenarios, points = scenarios or study.scenarios, grid_points(sweep)
-    if len(scenarios) * len(points) > MAX_RUNS:
-        raise InputError(f"a campaign may have {MAX_RUNS} runs; sweep fewer values")
+    design, faults = study._design
+    if faults:
+        raise InputError(*faults)
+    if isinstance(scenarios, str):
+        scenarios = [scenarios]
+    scenarios = list(dict.fromkeys(scenarios or design.scenarios or study.scenarios))
+    sweep = {key: _values(key, values) for key, values in sweep.items()}
+    if both := [key for key in sweep if key in overrides]:
+        raise InputError(f"{both[0]} is both set and swept; keep one")
+    points = design.points(sweep, {*overrides, *study._overrides}, MAX_RUNS // len(scenarios))
     problems = Problems()
     jobs: dict[str, Job] = {}
-    hashes: dict[tuple[str, ...], dict[str, str]] = {}
+    hash_once, sources = cache(file_hash), dict[str, Sources]()
     for scenario, point in itertools.product(scenarios, points):
         with problems.gather():
-            case = study._case(scenario, {**overrides, **point}, problems)
+            # The study file's own values name files from its folder.
+            own = {k: _from_study(study, k, v) for k, v in point.items() if k not in sweep}
+            case = study._case(scenario, {**overrides, **point, **own}, problems)
             data = case.settings.model_dump(mode="json")
-            files = tuple(named_files(data))
-            for file in files:
-                if not Path(file).is_file():
+            plugins = json.dumps(choices(data))
+            if any((choice["use"] or "").startswith("__main__:") for _, choice in choices(data)):
+                raise InputError(
+                    "a campaign's runs cannot import a class from the script or notebook that "
+                    "starts them; move it to a file of its own and name it as file.py:Class"
+                )
+            if plugins not in sources:
+                sources[plugins] = find_sources(data)
+            hashes = {}
+            for file in [*named_files(data), *sorted(sources[plugins].files)]:
+                try:
+                    hashes[file] = hash_once(file)
+                except FileNotFoundError:
                     problems.add(f"{study.path}: there is no file {file}")
-            if files not in hashes:
-                hashes[files] = input_hashes(case.settings)
+                except OSError as error:
+                    problems.add(f"{study.path}: cannot read {file}: {error.strerror}")
             name = folder_name(scenario, point)
-            jobs[name] = Job(name, dict(point), case, data, hashes[files])
+            jobs[name] = Job(name, point, case, data, hashes, sources[plugins])
     problems.raise_any()
     return list(jobs.values())
 
 
-def grid_points(sweep: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
-    for key, values in sweep.items():
-        if isinstance(values, str) or not len(values):
-            raise InputError(f"the sweep over {key} needs a list of values")
-    points = itertools.islice(itertools.product(*sweep.values()), MAX_RUNS + 1)
-    return [dict(zip(sweep, values, strict=True)) for values in points]
+def _values(key: str, values: Any) -> list[Any]:
+    if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
+        raise InputError(f"the sweep over {key} needs a list of values")
+    plain = [_plain(value) for value in itertools.islice(values, MAX_RUNS + 1)]
+    try:
+        plain = json.loads(json.dumps(plain, allow_nan=False, default=_written))
+    except (TypeError, ValueError):
+        raise InputError(f"the sweep over {key} takes finite numbers, text and dates") from None
+    try:
+        return distinct(plain)
+    except ValueError as error:
+        raise InputError(f"the sweep over {key} {error}") from None
+
+
+def _written(value: Any) -> Any:
+    return value.isoformat() if isinstance(value, date) else _plain(value)
+
+
+def _from_study(study: Study, key: str, value: Any) -> Any:
+    folder = study.path.parent
+    value = map_files(nested(key, value), lambda file: str(folder / Path(file).expanduser()))
+    for part in split_key(key):
+        value = value[part]
+    return value
 
 
 def folder_name(scenario: str, point: Mapping[str, Any]) -> str:

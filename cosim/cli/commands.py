@@ -138,20 +138,23 @@ def campaign(
     ] = None,
 ) -> None:
     """Simulate all scenarios in parallel. Given again, it does only what is missing or changed."""
-    from cosim.campaign.plan import plan
-    from cosim.study.load import load_study
-    from cosim.study.overrides import parse_assignment, parse_value
+    from cosim.campaign.command import parse_sweeps, stoppable
 
-    swept = {
-        key: [parse_value(value, f"--sweep {key}") for value in values.split(",")]
-        for key, values in (parse_assignment(text, "--sweep") for text in sweep or [])
-    }
-    jobs = plan(load_study(study), scenarios, swept, _overrides(changes, start, days))
-    from cosim.campaign.conduct import conduct
-    from cosim.cli.display import progress_bars, show_runs
+    try:
+        with stoppable():
+            from cosim.campaign.plan import plan
+            from cosim.study.load import load_study
 
-    with progress_bars(len(jobs)) as update:
-        result = conduct(jobs, out.resolve(), workers, scheduler, update)
+            swept, overrides = parse_sweeps(sweep or []), _overrides(changes, start, days)
+            jobs = plan(load_study(study), scenarios, swept, overrides)
+            from cosim.campaign.conduct import conduct
+            from cosim.cli.display import progress_bars, show_runs
+
+            with progress_bars(len(jobs)) as update:
+                result = conduct(jobs, out.resolve(), workers, scheduler, update)
+    except KeyboardInterrupt:
+        typer.echo("Stopped. Finished runs are kept; the same command does the rest.", err=True)
+        raise typer.Exit(130) from None
     show_runs({job.label: result.runs[job.name] for job in jobs if job.name in result.runs})
     print(f"The summary is {out / 'summary.csv'}. Next: cosim report {out}")
     if result.failures:

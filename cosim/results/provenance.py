@@ -9,6 +9,7 @@ from typing import Any
 
 from cosim.study.files import map_files, named_files
 from cosim.study.schema import Settings
+from cosim.study.sources import find_sources
 
 _PACKAGES = (
     "district-cosim", "mosaik", "fmpy", "pandapower", "pyomo", "highspy", "piqp", "numba",
@@ -21,15 +22,21 @@ def versions() -> dict[str, str]:
 
 
 def input_hashes(settings: Settings) -> dict[str, str]:
-    hashes = {}
-    for file in named_files(settings.model_dump(mode="json")):
-        if Path(file).is_file():
-            with Path(file).open("rb") as stream:
-                hashes[file] = hashlib.file_digest(stream, "sha256").hexdigest()
-    return hashes
+    """Of the study's files, the user's own modules, and the files named in plug-ins' options."""
+    study = settings.model_dump(mode="json")
+    files = [*named_files(study), *sorted(find_sources(study).files)]
+    return {file: file_hash(file) for file in dict.fromkeys(files) if Path(file).is_file()}
+
+
+def file_hash(file: str) -> str:
+    with Path(file).open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
 def fingerprint(study: dict[str, Any], hashes: dict[str, str]) -> str:
     """Equal for runs that must give equal results, wherever their files lie."""
-    content = [map_files(study, lambda file: hashes.get(file, file)), sorted(hashes.values())]
+    named = named_files(study)
+    # Code finds the other files by name, so two of them that swap contents are a change.
+    others = sorted((Path(file).name, h) for file, h in hashes.items() if file not in named)
+    content = [map_files(study, lambda file: hashes.get(file, file)), others]
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()

@@ -73,12 +73,14 @@ def to_csv(rows: Iterable[Iterable[Any]]) -> str:
 
 def _rows(entries: Sequence[Entry], kpis: dict[str, dict[str, float]]) -> list[dict[str, Any]]:
     names = dict.fromkeys(name for entry in entries for name in kpis.get(entry.run, {}))
+    taken = {"scenario", "status", "run", "error", *(key for e in entries for key in e.swept)}
+    columns = {name: f"kpis.{name}" if name in taken else name for name in names}
     return [
         {
             "scenario": entry.scenario,
             **entry.swept,
             "status": entry.status,
-            **{name: kpis.get(entry.run, {}).get(name) for name in names},
+            **{columns[name]: kpis.get(entry.run, {}).get(name) for name in names},
             "run": entry.run,
             "error": entry.error,
         }

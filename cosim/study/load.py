@@ -4,6 +4,7 @@ import importlib
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, get_args
 
@@ -11,6 +12,7 @@ from pydantic import BaseModel, ValidationError
 
 from cosim.errors import InputError, Problems, suggest
 from cosim.plugins import registered
+from cosim.study.design import Design
 from cosim.study.files import map_files
 from cosim.study.overrides import apply, nested, split_key
 from cosim.study.schema import FORMAT, Settings
@@ -48,6 +50,7 @@ class Study:
             isinstance(keys, dict | None) for keys in scenarios.values()
         ):
             raise InputError(f"{path}: scenarios: give each scenario as `name: {{key: value}}`")
+        self._campaign = data.pop("campaign", None) or {}
         self.path = path
         self.name = str(data.setdefault("name", path.stem))
         self.scenarios = list(scenarios)
@@ -57,6 +60,40 @@ class Study:
 
     def __repr__(self) -> str:
         return f"<Study {self.name}: {', '.join(self.scenarios)}>"
+
+    @cached_property
+    def _design(self) -> tuple[Design, list[str]]:
+        """The campaign section, and its problems."""
+        places = {key: f"{self.path}, line {line}" for key, line in self._lines.items()}
+
+        def at(*key: str) -> str:
+            return _place(("campaign", *key), places, str(self.path))
+
+        try:
+            design = Design.model_validate(self._campaign)
+        except ValidationError as error:
+            return Design(), [f"{at(*_key(d))}: {_explain(d, Design)}" for d in error.errors()]
+        found = [
+            f"{at('scenarios')}: there is no scenario '{name}'; {suggest(name, self.scenarios)}"
+            for name in design.scenarios or ()
+            if name not in self.scenarios
+        ]
+        first = next((name for name in design.scenarios or () if name in self.scenarios), None)
+        data = apply(self._data, self._scenarios[first or self.scenarios[0]])
+        for dotted, place, values in design.varied():
+            key = split_key(dotted)
+            for value in values:
+                try:
+                    Settings.model_validate(apply(data, {dotted: value}))
+                except ValidationError as error:
+                    # What depends on other keys is left to the check of each run.
+                    found += [
+                        f"{at(*place)}: {_explain(d, Settings)}"
+                        for d in error.errors()
+                        if _key(d)[: len(key)] == key
+                        or (d["type"] == "extra_forbidden" and key[: len(d["loc"])] == _key(d))
+                    ]
+        return design, found
 
     def _located(self, overrides: Mapping[str, Any]) -> dict[str, Any]:
         """Files named by the caller are looked for in the caller's folder first."""
@@ -78,6 +115,8 @@ class Study:
         if scenario not in self._scenarios:
             hint = suggest(scenario, self.scenarios)
             raise InputError(f"{self.path}: there is no scenario '{scenario}'; {hint}")
+        for problem in self._design[1]:
+            problems.add(problem)
         places = {key: f"{self.path}, line {line}" for key, line in self._lines.items()}
         for key in list(places):
             if key[:2] == ("scenarios", scenario) and len(key) > 2:
@@ -136,18 +175,8 @@ def _validate(
     except ValidationError as error:
         details = error.errors()
     for detail in details:
-        key = tuple(map(str, detail["loc"]))
-        if detail["type"] == "extra_forbidden":
-            text = f"unknown key; {suggest(key[-1], _keys_at(key[:-1]))}"
-        elif detail["type"] == "missing":
-            text = "this key is missing; add it"
-        elif detail["type"] in ("model_type", "dict_type"):
-            text = f"should hold keys and values, but is {detail['input']!r:.60}"
-        else:
-            text = detail["msg"].removeprefix("Value error, ").removeprefix("Input ")
-            if not isinstance(detail["input"], dict):
-                text += f", but is {detail['input']!r:.60}"
-        problems.add(f"{_place(key, places, str(path))}: {text}")
+        key = _key(detail)
+        problems.add(f"{_place(key, places, str(path))}: {_explain(detail, Settings)}")
         removal: Any = None
         for part in reversed(key):
             removal = {part: removal}
@@ -159,8 +188,24 @@ def _validate(
         raise
 
 
-def _keys_at(key: Key) -> list[str]:
-    kind: Any = Settings
+def _key(detail: Any) -> Key:
+    return tuple(map(str, detail["loc"]))
+
+
+def _explain(detail: Any, model: type[BaseModel]) -> str:
+    key = _key(detail)
+    if detail["type"] == "extra_forbidden":
+        return f"unknown key; {suggest(key[-1], _keys_at(key[:-1], model))}"
+    if detail["type"] == "missing":
+        return "this key is missing; add it"
+    if detail["type"] in ("model_type", "dict_type"):
+        return f"should hold keys and values, but is {detail['input']!r:.60}"
+    text: str = detail["msg"].removeprefix("Value error, ").removeprefix("Input ")
+    return text if isinstance(detail["input"], dict) else f"{text}, but is {detail['input']!r:.60}"
+
+
+def _keys_at(key: Key, model: type[BaseModel]) -> list[str]:
+    kind: Any = model
     for part in key:
         if isinstance(kind, type) and issubclass(kind, BaseModel):
             kind = kind.model_fields[part].annotation
@@ -168,4 +213,5 @@ def _keys_at(key: Key) -> list[str]:
                 kind = get_args(kind)[0]
         else:
             kind = get_args(kind)[-1]
-    return [*getattr(kind, "model_fields", ()), *(() if key else ["scenarios"])]
+    beside = ["scenarios", "campaign"] if kind is Settings else []
+    return [*getattr(kind, "model_fields", ()), *beside]
