@@ -19,6 +19,7 @@ from pathlib import Path
 from time import monotonic
 from typing import Any
 
+import dask.config
 from distributed import Client, LocalCluster
 
 from cosim.campaign.plan import Job
@@ -142,6 +143,8 @@ def _client(workers: int | None, scheduler: str | None, runs: int) -> Iterator[A
                 raise InputError(f"no dask scheduler answers at {scheduler}: {error}") from None
             yield stack.enter_context(client)
             return
+        scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="cosim-"))
+        stack.enter_context(dask.config.set({"temporary-directory": scratch}))  # the scheduler's
         # Threads suffice, since each run starts a process of its own.
         cluster = LocalCluster(
             n_workers=1,
@@ -153,7 +156,7 @@ def _client(workers: int | None, scheduler: str | None, runs: int) -> Iterator[A
             scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
             worker_dashboard_address="127.0.0.1:0",
             memory_limit=0,
-            local_directory=stack.enter_context(tempfile.TemporaryDirectory(prefix="cosim-")),
+            local_directory=scratch,
             silence_logs=logging.CRITICAL,
         )
         yield stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
