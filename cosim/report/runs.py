@@ -167,8 +167,8 @@ def fill(wanted: list[int], total: int, count: int) -> list[int]:
     """At most `count` numbers below `total`, sorted: the `wanted`, then others evenly spaced."""
     kept = list(dict.fromkeys(wanted))[:count]
     others = np.setdiff1d(np.arange(total), kept)
-    places = np.linspace(len(others) - 1, 0, min(count - len(kept), len(others)))
-    return sorted(kept + others[places.round().astype(int)].tolist())
+    room = min(count - len(kept), len(others))
+    return sorted(kept + [int(others[-1 - n * len(others) // room]) for n in range(room)])
 
 
 def _read(folder: Path) -> list[Listed]:

@@ -11,7 +11,9 @@ import pytest
 from report_pages import MARKUP, chromium, make_run, opened, traces
 
 import cosim
+from cosim.report.page import write_report
 from cosim.report.placing import around, schematic
+from cosim.report.runs import fill
 from cosim.results.folder import write_json
 from cosim.results.summary import Entry, write_summary
 
@@ -161,3 +163,25 @@ def test_a_schematic_gives_each_node_of_a_meshed_network_its_own_place(seed):
 def test_a_joint_lies_between_its_buildings():
     network = {"links": [[7, 1, 10], [1, 3, 10]], "sources": [1], "buildings": [7, 3]}
     assert around(network, [[0, 0], [20, 8]]) == {7: (0, 0), 1: (10, 4), 3: (20, 8)}
+
+
+def test_four_runs_of_140_noisy_buildings_stay_under_15_mb(tmp_path):
+    # Of a building, only two weeks reach the page, so 16 days weigh as much as a year.
+    names, rng = [f"b{n}" for n in range(140)], np.random.default_rng(0)
+    folders = [make_run(tmp_path / "a", days=16, step_s=900, buildings=names)]
+    district = pd.read_parquet(folders[0] / "district")
+    district["heat_supply_kw"] = np.arange(len(district), dtype=float)  # so two weeks differ
+    district.to_parquet(folders[0] / "district" / "part-00000.parquet")
+    signals = ["net_kw", "voltage_pu", "supply_c", *(f"s{n}_kw" for n in range(25))]
+    columns = {signal: rng.normal(size=140 * len(district)) for signal in signals}
+    frame = pd.DataFrame({"time": district.time.repeat(140), "building": "b", **columns})
+    frame.to_parquet(folders[0] / "buildings" / "part-00000.parquet", index=False)
+    folders += [shutil.copytree(folders[0], tmp_path / name) for name in "bcd"]
+    assert write_report(folders).stat().st_size < 15e6
+
+
+def test_a_bounded_choice_has_the_wanted_and_no_repeats():
+    for total in range(2, 40):
+        chosen = fill([1, 1, 0], total, 8)
+        assert len(set(chosen)) == len(chosen) == min(total, 8)
+        assert {0, 1} <= set(chosen) <= set(range(total))

@@ -40,6 +40,8 @@ def _detail(shown: Shown, weeks: list[Window], zone: str, budget: int) -> dict[s
     each = len(signals) * sum(min(end - start, _POINTS) for _, start, end in spans)
     lows = [shown.extremes(signal)[0] for signal in ("voltage_pu", "supply_c")]
     weakest = [int(np.nanargmin(low)) for low in lows if not np.isnan(low).all()]
+    peaks = [shown.extremes(signal)[1] for signal in signals if "unmet_" in signal]
+    weakest += [int(np.nanargmax(peak)) for peak in peaks if (peak > 0.001).any()]
     rows = fill(weakest, len(names), min(max(budget // max(each, 1), 1), _BUILDINGS))
     panels = []
     for week, start, end in spans:

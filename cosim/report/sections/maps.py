@@ -39,6 +39,9 @@ def _shape(shown: Shown, district: dict[str, Any], kind: str) -> dict[str, Any] 
         network = {"links": [], "buildings": list(range(len(names))), "sources": []}
     places = around(network, positions_m) if positions_m else schematic(network)
     stations = [b for _, b, length_m in network["links"] if length_m is None]
+    if positions_m:  # a station that feeds no cable has no place among the buildings
+        wired = {node for link in network["links"] if link[2] is not None for node in link[:2]}
+        stations = [node for node in stations if node in wired or node in network["buildings"]]
     path: list[tuple[float | None, float | None]] = []
     for a, b, length_m in network["links"]:
         start, end = sorted((places[a], places[b]))

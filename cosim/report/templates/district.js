@@ -29,7 +29,7 @@ function mapFigure({ shapes, maps }, kind, side, title, unit) {
   };
   const frame = (name, more) => (shape.to_scale ? axis(name, { zeroline: false, ...more }) : { visible: false });
   let detail = "Schematic, from the source on the left";
-  if (shape.to_scale) detail = shape.path.length ? "Buildings to scale; cable routes are approximate" : "Buildings to scale";
+  if (shape.to_scale) detail = shape.path.length ? "Buildings to scale; cables and transformers are approximate" : "Buildings to scale";
   return {
     title,
     detail,
@@ -64,7 +64,7 @@ function listBuildings({ names, total }) {
   menu.replaceChildren(...names.map((name) => new Option(name, name, false, name === before)));
   byId("building-note").textContent =
     names.length < total
-      ? `${names.length} of ${total} buildings can be chosen: those with the lowest voltage and supply temperature, and others evenly spaced.`
+      ? `${names.length} of ${total} buildings can be chosen: those with the lowest voltage, the lowest supply temperature and the highest unmet heat, and others evenly spaced.`
       : "";
 }
 
@@ -92,7 +92,7 @@ function drawBuilding({ signals, panels }, zone) {
         };
       }),
       layout: layoutOf({
-        height: 220 + 16 * own.length,
+        height: 220 + 24 * own.length,
         xaxis: axis(`Local time (${zone})`, { type: "date", hoverformat: "%a %d %b %Y %H:%M" }),
         yaxis: axis(unit || "value"),
       }),
