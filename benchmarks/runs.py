@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 class Cost(NamedTuple):
     wall_s: float
+    cpu_s: float
     peak_mb: float
     seconds: dict
     kpis: dict
@@ -31,7 +32,13 @@ def command(*arguments):
             json.loads(path.read_text()) if path.exists() else {}
             for path in (out / "run.json", out / "kpis.json")
         )
-        return Cost(wall_s, usage.ru_maxrss / 1000, info.get("seconds", {}), kpis)
+        return Cost(
+            wall_s,
+            usage.ru_utime + usage.ru_stime,
+            usage.ru_maxrss / 1000,
+            info.get("seconds", {}),
+            kpis,
+        )
 
 
 def booster(*arguments):

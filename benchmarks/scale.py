@@ -14,10 +14,13 @@ from cosim.runner import run_case
 
 def buildings():
     small, large = booster(), booster("--set=district.buildings=140")
-    print(f"A year: 14 buildings {small.wall_s:.0f} s, 140 buildings {large.wall_s:.0f} s", end="")
-    print(f" and {large.peak_mb:.0f} MB: {large.wall_s / small.wall_s:.1f} x")
+    print(
+        f"A year, in CPU time: 14 buildings {small.cpu_s:.0f} s, 140 buildings {large.cpu_s:.0f} s",
+        end="",
+    )
+    print(f" and {large.peak_mb:.0f} MB: {large.cpu_s / small.cpu_s:.1f} x")
     town = booster("--set=district.buildings=1400", "--start=2019-01-14", "--days=7")
-    print(f"A week of 1,400: {town.wall_s:.0f} s, {town.peak_mb:.0f} MB", end=", ")
+    print(f"A week of 1,400: {town.cpu_s:.0f} s, {town.peak_mb:.0f} MB", end=", ")
     print(*(f"{n} {town.kpis[n]:.3f}" for n in ("unmet_heat_mwh", "voltage_min_pu")), sep=", ")
 
 

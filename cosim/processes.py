@@ -1,6 +1,7 @@
 """Child processes that do not outlive their parent."""
 
 import ctypes
+import gc
 import os
 import signal
 import sys
@@ -29,9 +30,15 @@ def child_environment() -> dict[str, str]:
     return single | dict(os.environ)
 
 
+def collect_rarely() -> None:
+    """For processes of our own: a quarter of the imports' time goes into looking for garbage."""
+    gc.set_threshold(50_000)
+
+
 def follow_parent() -> list[str]:
     """Call first in a child of `python_command`. Returns the child's own arguments."""
     parent = int(sys.argv[1])
+    collect_rarely()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     if sys.platform == "linux":
         # The kernel's signal also ends a child that is stuck in C code.

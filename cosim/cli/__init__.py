@@ -5,9 +5,11 @@ import sys
 
 from cosim.cli.commands import app
 from cosim.errors import InputError, RunError
+from cosim.processes import collect_rarely
 
 
 def main() -> None:
+    collect_rarely()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a terminal may lack users' letters
     try:

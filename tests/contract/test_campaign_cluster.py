@@ -15,6 +15,7 @@ from small_study import Small, command
 
 COMPOSE = yaml.safe_load((Path(__file__).parents[2] / "docker/compose.yaml").read_text())
 NAMES = ["<script>", "=1+1", "../x"]
+RUNS = 24 if os.environ.get("COSIM_FULL_TESTS") else 6  # each run costs seconds to start
 
 
 def free_port():
@@ -91,7 +92,10 @@ def test_a_cluster_that_loses_a_worker_equals_a_local_campaign(start, tmp_path, 
     study = yaml.safe_load((home / "study.yaml").read_text())
     study["scenarios"] = {name: {"controller": use} for name, use in zip(NAMES, uses, strict=True)}
     volume = "district.devices.tank.parameters.volume_m3"
-    study["campaign"] = {"seeds": [1, 2], "sample": {"points": 4, "ranges": {volume: [1, 2]}}}
+    study["campaign"] = {
+        "seeds": [1, 2],
+        "sample": {"points": RUNS // 6, "ranges": {volume: [1, 2]}},
+    }
     (home / "study.yaml").write_text(yaml.safe_dump(study, sort_keys=False))
     line = ["campaign", ".", *small.flags()]
     address = f"--scheduler=tcp://127.0.0.1:{start.ports['8786']}"
@@ -112,7 +116,7 @@ def test_a_cluster_that_loses_a_worker_equals_a_local_campaign(start, tmp_path, 
     for path in hidden:
         path.rename(f"{path}.hidden")
     doomed, _ = start("worker-1"), start("worker-2")
-    wait_for(lambda: "[10/24]" in log.read_text() or far.poll() is not None)
+    wait_for(lambda: f"[{RUNS // 3}/{RUNS}]" in log.read_text() or far.poll() is not None)
     wait_for(lambda: any((tmp_path / "worker-1").glob("*/*/run-*")) or far.poll() is not None)
     assert far.poll() is None, log.read_text()
     doomed.kill()
@@ -124,6 +128,6 @@ def test_a_cluster_that_loses_a_worker_equals_a_local_campaign(start, tmp_path, 
     summary = (home / "far/summary.csv").read_text()
     assert summary == (home / "near/summary.csv").read_text()
     rows = list(csv.DictReader(summary.splitlines()))
-    assert len(rows) == 24 and len({row["import_peak_kw"] for row in rows}) > 1
+    assert len(rows) == RUNS and len({row["import_peak_kw"] for row in rows}) > 1
     assert {row["scenario"] for row in rows} == {"<script>", "'=1+1", "../x"}
     assert all((home / "far" / row["run"]).resolve().parent == home / "far" for row in rows)
