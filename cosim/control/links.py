@@ -8,7 +8,7 @@ import numpy as np
 from cosim.arrays import Floats
 from cosim.control.seated import Command
 from cosim.errors import InputError, suggest
-from cosim.study.schema import Realism
+from cosim.study.keys.control import Realism
 
 
 class Links:

@@ -12,8 +12,8 @@ from cosim.district.assemble import Blueprint
 from cosim.district.wiring import Row
 from cosim.errors import InputError, Problems
 from cosim.plugins import check_options
+from cosim.study.keys.control import Choice, ControllerChoice
 from cosim.study.load import Case
-from cosim.study.schema import Choice, ControllerChoice
 
 
 def choices(case: Case) -> dict[str, ControllerChoice]:

@@ -13,7 +13,7 @@ from cosim.control.seat import Seat
 from cosim.control.seated import Command, Fault, Needs
 from cosim.errors import InputError, RunError, Unsaveable
 from cosim.processes import free_cores
-from cosim.study.schema import Control
+from cosim.study.keys.control import Control
 
 DEFAULT_TIMEOUT_S = 600.0
 _LOGGED_FAULTS = 100

@@ -13,8 +13,9 @@ from cosim.errors import InputError, Problems, suggest
 from cosim.fmi.archive import Archive, unpack
 from cosim.fmi.linear import Sum
 from cosim.grid.signals import DISTRICT_SIGNALS
+from cosim.study.keys.devices import Device
+from cosim.study.keys.heat import HeatNetwork
 from cosim.study.load import Case
-from cosim.study.schema import Device, HeatNetwork
 
 _PORT_INPUTS = {"port_{n}.flow_kg_s": "flow_kg_s", "port_{n}.heat_kw": "heat_kw"}
 _PORT_OUTPUTS = {"port_{n}.supply_c": "supply_c", "port_{n}.pressure_bar": "pressure_bar"}

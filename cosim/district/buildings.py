@@ -10,8 +10,8 @@ from cosim.arrays import Floats, Ints
 from cosim.errors import InputError, Problems, suggest
 from cosim.formula import evaluate
 from cosim.inputs.table import Table, read_table
+from cosim.study.keys.devices import MAX_BUILDINGS
 from cosim.study.load import Case
-from cosim.study.schema import MAX_BUILDINGS
 
 
 @dataclass(frozen=True)

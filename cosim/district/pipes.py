@@ -10,7 +10,7 @@ from cosim.arrays import Floats
 from cosim.district.buildings import Buildings
 from cosim.errors import InputError, Problems, suggest
 from cosim.inputs.table import read_table
-from cosim.study.schema import HeatNetwork
+from cosim.study.keys.heat import HeatNetwork
 
 SOURCE = "source"
 INSULATION_W_MK = 0.024

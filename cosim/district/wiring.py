@@ -14,8 +14,8 @@ from cosim.fmi.linear import Sum, as_sum
 from cosim.fmi.master import Output
 from cosim.formula import evaluate
 from cosim.layout import Layout
+from cosim.study.keys.devices import Device
 from cosim.study.load import Case
-from cosim.study.schema import Device
 
 Row = int | None  # a building, or None for the district
 

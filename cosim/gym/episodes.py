@@ -22,8 +22,8 @@ from cosim.control.api import District, DistrictController, Observation
 from cosim.errors import Problems, RunError
 from cosim.simulators.loop import Loop
 from cosim.simulators.setup import set_up
+from cosim.study.keys.control import Control
 from cosim.study.load import Case
-from cosim.study.schema import Control
 
 _PATIENCE_S = 1e7  # an agent may learn for as long as it likes between two steps
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from cosim.errors import InputError
-from cosim.study.schema import Section
+from cosim.study.keys.fields import Section
 
 MAX_RUNS = 10_000
 
