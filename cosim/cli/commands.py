@@ -1,5 +1,6 @@
 """The commands and their flags."""
 
+import json
 import shutil
 from pathlib import Path
 from typing import Annotated, Any
@@ -163,6 +164,14 @@ def campaign(
 
 
 app.command()(serve_controller)
+
+
+@app.command()
+def schema() -> None:
+    """Print the JSON Schema of the study file, for your editor."""
+    from cosim.study.json_schema import json_schema
+
+    print(json.dumps(json_schema(), indent=1))
 
 
 @app.command()

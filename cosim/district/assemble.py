@@ -5,7 +5,9 @@ from pathlib import Path
 
 import cosim_fmus
 
+from cosim.district.attached import Attached, attach, declare
 from cosim.district.buildings import Buildings
+from cosim.district.heat import as_device
 from cosim.district.pipes import load_topology
 from cosim.district.series import WEATHER_SIGNALS, Inputs
 from cosim.district.wiring import Part, Placed, Row, Signals, wire
@@ -14,11 +16,7 @@ from cosim.fmi.archive import Archive, unpack
 from cosim.fmi.linear import Sum
 from cosim.grid.signals import DISTRICT_SIGNALS
 from cosim.study.keys.devices import Device
-from cosim.study.keys.heat import HeatNetwork
 from cosim.study.load import Case
-
-_PORT_INPUTS = {"port_{n}.flow_kg_s": "flow_kg_s", "port_{n}.heat_kw": "heat_kw"}
-_PORT_OUTPUTS = {"port_{n}.supply_c": "supply_c", "port_{n}.pressure_bar": "pressure_bar"}
 
 
 @dataclass(frozen=True)
@@ -27,6 +25,7 @@ class Blueprint:
     parts: list[Part]
     derived: list[tuple[int, Sum]]  # slots filled from other signals after each step
     topology: cosim_fmus.Topology | None
+    attached: list[Attached]
 
 
 def assemble(case: Case, buildings: Buildings, inputs: Inputs | None, work: Path) -> Blueprint:
@@ -53,9 +52,12 @@ def assemble(case: Case, buildings: Buildings, inputs: Inputs | None, work: Path
         with problems.gather(case.place(key)):
             signals.declare(owner, name, key)
     topology = None
-    if network := settings.heat_network:
+    if (network := settings.heat_network) and not network.file:
         with problems.gather(case.place("heat_network")):
-            topology = load_topology(network, buildings, buildings.positive(network.design_kw))
+            topology = load_topology(network, buildings)
+    for name, simulator in settings.simulators.items():
+        with problems.gather(case.place(key := f"simulators.{name}")):
+            declare(key, simulator, signals)
     placed = _place(case, buildings, topology, work, problems)
     parts = wire(case, placed, signals, problems)
     for name in (*DISTRICT_SIGNALS, "voltage_pu"):
@@ -65,8 +67,12 @@ def assemble(case: Case, buildings: Buildings, inputs: Inputs | None, work: Path
     for key, name, owner, formula in sums:
         with problems.gather(case.place(key)):
             derived.append((signals.layout.slot(name, owner), signals.source(formula, owner)))
+    attached = []
+    for name, simulator in settings.simulators.items():
+        with problems.gather(place := case.place(f"simulators.{name}")):
+            attached.append(attach(name, place, simulator, signals))
     problems.raise_any()
-    return Blueprint(signals, parts, derived, topology)
+    return Blueprint(signals, parts, derived, topology, attached)
 
 
 def _place(
@@ -91,11 +97,16 @@ def _place(
             key = f"district.{group}.{name}"
             with problems.gather(case.place(key)):
                 rows = _rows(device, buildings) if group == "devices" else [None]
-                placed.append(Placed(key, device, archive(_model_path(device.model)), rows))
-    if network and topology:
-        with problems.gather(case.place("heat_network")):
-            path = cosim_fmus.pack_network(topology, work / "heat_network.fmu")
-            placed.append(Placed("heat_network", _with_ports(network), archive(path), [None]))
+                placed.append(Placed(key, device, archive(_path(device)), rows))
+    with problems.gather(case.place("heat_network")):
+        if network and network.file:
+            placed.append(Placed("heat_network", network, archive(_path(network)), [None]))
+        elif network and topology:
+            try:
+                path = cosim_fmus.pack_network(topology, work / "heat_network.fmu")
+            except ValueError as error:
+                raise InputError(str(error)) from None
+            placed.append(Placed("heat_network", as_device(network), archive(path), [None]))
     return placed
 
 
@@ -105,20 +116,9 @@ def _rows(device: Device, buildings: Buildings) -> list[Row]:
     return [buildings.row(name) for name in dict.fromkeys(device.buildings)]
 
 
-def _model_path(model: str) -> Path:
-    if model not in cosim_fmus.models():
+def _path(device: Device) -> Path:
+    if device.file:
+        return Path(device.file)
+    if (model := device.model or "") not in cosim_fmus.models():
         raise InputError(f"there is no model '{model}'; {suggest(model, cosim_fmus.models())}")
     return cosim_fmus.fmu_path(model)
-
-
-def _with_ports(network: HeatNetwork) -> Device:
-    parameters = dict(network.parameters)
-    if "supply_set_c" in parameters:
-        parameters.setdefault("initial_supply_c", parameters["supply_set_c"])
-    return network.model_copy(
-        update={
-            "parameters": parameters,
-            "inputs": _PORT_INPUTS | network.inputs,
-            "outputs": _PORT_OUTPUTS | network.outputs,
-        }
-    )

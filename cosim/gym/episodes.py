@@ -77,6 +77,10 @@ class Episodes:
 
     def __init__(self, case: Case, forecast_steps: int, problems: Problems) -> None:
         self._line = line = _Line(forecast_steps)
+        if case.settings.simulators:
+            problems.add(
+                f"{case.place('simulators')}: an environment cannot have these; remove them"
+            )
         given = case.settings.controller
         control = Control(placement="inline", period_s=given.period_s, realism=given.realism)
         agent = {"use": f"{__name__}:Agent", "options": {"line": line}, "timeout_s": _PATIENCE_S}

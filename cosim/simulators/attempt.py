@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from cosim.arrays import Floats
-from cosim.errors import RunError, Unsaveable
+from cosim.errors import InputError, RunError, Unsaveable
 from cosim.results.checkpoint import NAME, read_checkpoint, write_checkpoint
 from cosim.results.folder import FORMAT, Run, write_json
 from cosim.results.formulas import Recorded
@@ -62,9 +62,9 @@ class Attempt:
                 write_json(self._out / "district.json", portrait(self._setup))
                 self._recorder.open()
                 self._simulate()
-            except (RunError, KeyboardInterrupt) as error:
+            except (InputError, RunError, KeyboardInterrupt) as error:
                 self._recorder.flush()
-                failed = isinstance(error, RunError)
+                failed = not isinstance(error, KeyboardInterrupt)
                 self._write_info("failed" if failed else "interrupted", error=str(error))
                 raise
             self._recorder.flush()
@@ -116,6 +116,8 @@ class Attempt:
         self._count_time()
         if self._can_save:
             try:
+                if setup.blueprint.attached:
+                    raise Unsaveable("mosaik simulators cannot give their state")
                 state = {
                     "tick": tick,
                     "seconds": self.spent,

@@ -5,6 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from cosim.arrays import Floats
+from cosim.clock import stamp
+from cosim.errors import RunError
+from cosim.simulators.guests import Guests
 from cosim.simulators.setup import Setup
 from cosim.simulators.world import Node, simulate
 
@@ -24,13 +27,30 @@ class Loop:
         self.grid_sensors = setup.flow.solve(np.zeros(layout.buildings), 0.0)
         steps = (self._control, self._plant, self._grid, self._recorder)
         self.nodes = [Node(name, step) for name, step in zip(SIMULATORS, steps, strict=True)]
+        self._guests, self._tick = None, -1
+        if setup.blueprint.attached:
+            guests = self._guests = Guests(setup.blueprint.attached, setup.clock.start)
+            self.nodes[0].send = lambda: guests.send(self._commanded())
+            self.nodes[1].take = lambda received: setup.plant.hold(guests.take(received))
 
     def run(self, first: int, stop: int) -> None:
         sensors = (self._setup.plant.sensors, self.grid_sensors)
-        simulate(self.nodes, sensors, first, stop, self._setup.clock.step_s)
+        simulate(self.nodes, sensors, first, stop, self._setup.clock.step_s, self._guests)
+        # mosaik ends quietly if a simulator in another process raises.
+        if self._tick < stop - 1:
+            raise RunError(
+                f"an attached simulator ended the run at {stamp(self._setup.clock.time(self._tick + 1))}"
+            )
+
+    def _commanded(self) -> Floats:
+        """The plant's sensors, with the setpoints that the controllers have just given."""
+        signals = self._setup.plant.sensors.copy()
+        signals[self._setup.plant.setpoint_slots] = self._setpoints
+        return signals
 
     def _control(self, tick: int, sensors: Arrays) -> Arrays:
-        return self._setup.host.step(tick, *sensors)
+        self._setpoints, host_row = self._setup.host.step(tick, *sensors)
+        return self._setpoints, host_row
 
     def _plant(self, tick: int, given: Arrays) -> Arrays:
         setpoints, host_row = given
@@ -43,5 +63,6 @@ class Loop:
 
     def _recorder(self, tick: int, given: Arrays) -> Arrays:
         plant_row, self.grid_sensors, host_row, plant_sensors = given
+        self._tick = tick
         self._record(tick, (plant_row, self.grid_sensors, host_row))
         return plant_sensors, self.grid_sensors

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import pairwise
 from time import perf_counter
@@ -11,13 +11,22 @@ from typing import Any
 import mosaik
 import mosaik_api_v3
 
+from cosim.errors import RunError
+from cosim.plugins import user_traceback
+from cosim.simulators.guests import Guests
+
 
 @dataclass
 class Node:
-    """A simulator: `step(tick, given)` returns what the next one is given."""
+    """A simulator: `step(tick, given)` returns what the next one is given.
+
+    `send` and `take` serve its wires to further simulators.
+    """
 
     name: str
     step: Callable[[int, Any], Any]
+    send: Callable[[], dict[str, float]] | None = None
+    take: Callable[[dict[str, Any]], None] | None = None
     seconds: float = field(default=0.0, init=False)
 
 
@@ -29,7 +38,9 @@ class NodeSimulator(mosaik_api_v3.Simulator):  # type: ignore[misc]
         self._node: Node = given["node"]
         self._first: int = given["first"]
         self._failures: list[BaseException] = given["failures"]
-        self.meta["models"] = {"Node": {"public": True, "params": [], "attrs": ["in", "out"]}}
+        self._step_s: int = given["step_s"]
+        attributes = ["in", "out", *given["wires"]]
+        self.meta["models"] = {"Node": {"public": True, "params": [], "attrs": attributes}}
         return self.meta
 
     def create(self, num: int, model: str) -> list[dict[str, str]]:
@@ -37,18 +48,23 @@ class NodeSimulator(mosaik_api_v3.Simulator):  # type: ignore[misc]
 
     def step(self, time: int, inputs: Mapping[str, Any], max_advance: int) -> int:
         started, node = perf_counter(), self._node
-        (given,) = inputs["all"]["in"].values()
+        received = {name: value for name, by in inputs["all"].items() for value in by.values()}
         try:
-            self._out = node.step(self._first + time, given)
+            given = received.pop("in")
+            if node.take:
+                node.take(received)
+            self._out = {"out": node.step(self._first + time // self._step_s, given)}
+            if node.send:
+                self._out |= node.send()
         except BaseException as error:
             # mosaik swallows Ctrl-C and rewords some errors, so the cause travels beside it.
             self._failures.append(error)
             raise _Halt from None
         node.seconds += perf_counter() - started
-        return time + 1
+        return time + self._step_s
 
     def get_data(self, outputs: Any) -> dict[str, Any]:
-        return {"all": {"out": self._out}}
+        return {"all": self._out}
 
 
 class _Halt(Exception):
@@ -67,24 +83,34 @@ def _outside_any_loop() -> Iterator[None]:
 
 
 @_outside_any_loop()
-def simulate(nodes: Sequence[Node], start: Any, first: int, stop: int, step_s: int) -> None:
+def simulate(
+    nodes: Sequence[Node],
+    start: Any,
+    first: int,
+    stop: int,
+    step_s: int,
+    guests: Guests | None = None,
+) -> None:
     """Run ticks `first` to `stop`. What the last node returns reaches the first one a tick later.
 
-    A ring is the fewest connections that fix the order, and needs no lazy stepping.
+    A ring is the fewest connections that fix the order, and needs no lazy stepping. `guests` step
+    between its first two nodes. mosaik counts seconds, since most simulators take that for granted.
     """
     failures: list[BaseException] = []
     loop = asyncio.new_event_loop()
     world = mosaik.World(
         {"Node": {"python": f"{__name__}:NodeSimulator"}},
-        time_resolution=float(step_s),
+        {"addr": ("127.0.0.1", None)},
         cache=False,
         skip_greetings=True,
         configure_logging=False,
         asyncio_loop=loop,
     )
     try:
+        given = {"first": first, "failures": failures, "step_s": step_s}
+        wires = guests.attributes if guests else []
         entities = [
-            world.start("Node", sim_id=node.name, node=node, first=first, failures=failures).Node()
+            world.start("Node", sim_id=node.name, node=node, wires=wires, **given).Node()
             for node in nodes
         ]
         for source, target in pairwise(entities):
@@ -92,13 +118,24 @@ def simulate(nodes: Sequence[Node], start: Any, first: int, stop: int, step_s: i
         world.connect(
             entities[-1], entities[0], ("out", "in"), time_shifted=True, initial_data={"out": start}
         )
-        with suppress(_Halt):
-            world.run(until=stop - first, print_progress=False, lazy_stepping=False, shutdown=False)
+        if guests:
+            guests.connect(world, entities[0], entities[1])
+        links = asyncio.all_tasks(loop)  # to other processes; the shutdown needs them
+        try:
+            until = (stop - first) * step_s
+            world.run(until, print_progress=False, lazy_stepping=bool(guests), shutdown=False)
+        except _Halt:
+            pass
+        except Exception as error:
+            if not guests:
+                raise
+            raise RunError(f"an attached simulator failed:\n{user_traceback(error)}") from None
+        finally:
+            for task in (pending := asyncio.all_tasks(loop) - links):
+                task.cancel()
+            if pending:
+                loop.run_until_complete(asyncio.wait(pending))
     finally:
-        for task in (pending := asyncio.all_tasks(loop)):
-            task.cancel()
-        if pending:
-            loop.run_until_complete(asyncio.wait(pending))
         world.shutdown()
     if failures:
         raise failures[0]

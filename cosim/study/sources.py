@@ -30,6 +30,7 @@ def choices(study: dict[str, Any]) -> list[tuple[str, dict[str, Any]]]:
     main = study["controller"]
     seats = [main, main["district"], main["fallback"], *main["buildings"].values()]
     found = [*(("controllers", seat) for seat in seats), ("forecasters", study["forecast"])]
+    found += [("simulators", own | {"options": {}}) for own in study.get("simulators", {}).values()]
     return [(group, choice) for group, choice in found if "://" not in (choice["use"] or "")]
 
 
