@@ -40,6 +40,8 @@ class Study:
         data, self._lines = read_yaml(path)
         if not isinstance(data, dict):
             raise InputError(f"{path}: a study is a YAML mapping; `cosim init` writes an example")
+        if isinstance(data.get("format"), str) and data["format"].isdecimal():
+            data["format"] = int(data["format"][:9])
         if isinstance(data.get("format"), int) and data["format"] > FORMAT:
             raise InputError(
                 f"{path}: format {data['format']} is newer than this cosim reads ({FORMAT}); "

@@ -45,7 +45,8 @@ for _tag, (_pattern, _) in _SCALARS.items():
 
 
 def read_yaml(path: Path) -> tuple[Any, dict[Key, int]]:
-    return parse_yaml(read_text(path, MAX_BYTES), str(path))
+    # No-break spaces come with text copied from a web page, and would be part of a key.
+    return parse_yaml(read_text(path, MAX_BYTES).replace("\xa0", " "), str(path))
 
 
 def parse_yaml(text: str, source: str) -> tuple[Any, dict[Key, int]]:

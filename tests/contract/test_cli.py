@@ -45,7 +45,7 @@ def test_init_check_run_report(cli, tmp_path):
         ({TANK + "volume_m3": "__import__('os')"}, ["no function '__import__'"]),
         ({"district.devices.substation.parameters.design_supply_c": 40}, ["must rise"]),
         ({"time.days": 4}, ["profiles.csv is too short", "2019-01-04"]),
-        ({"time.start": "14.01.2019"}, ["time.start", "2019-01-14"]),
+        ({"time.start": "01/02/2019"}, ["either way", "2019-01-14"]),
         ({"time.coupling_step_s": 400}, ["must divide"]),
         ({"district.buildings": 3}, ["profiles.csv", "b03.space_heat_kw"]),
         ({"profiles.file": "gone.csv"}, ["gone.csv"]),

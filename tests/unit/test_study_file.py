@@ -3,6 +3,7 @@ import pytest
 import cosim
 from cosim.formula import evaluate
 from cosim.study.overrides import apply, parse_value
+from cosim.study.schema import Time
 from cosim.study.yamlfile import parse_yaml
 
 BOMB = "a: &a [1, 1, 1, 1, 1, 1, 1, 1]\n" + "".join(
@@ -65,3 +66,10 @@ def test_formulas_are_arithmetic_only():
     for formula in ("a.b.c", "[1]", "'x'", "lambda: 1", "1,5", "-" * 900 + "1", "abs()"):
         with pytest.raises(cosim.InputError):
             evaluate(formula, lambda name: 1.0)
+
+
+@pytest.mark.parametrize(
+    "text", ["2019-01-14", "14.01.2019", "1/14/2019", "2019/01/14", "14 Jan 2019"]
+)
+def test_dates_that_can_be_read_only_one_way(text):
+    assert Time(start=text).start.isoformat() == "2019-01-14T00:00:00+00:00"

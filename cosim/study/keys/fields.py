@@ -1,5 +1,6 @@
 """The kinds of value in a study file."""
 
+from contextlib import suppress
 from datetime import UTC, date, datetime
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo
@@ -12,6 +13,8 @@ from pydantic import (
     Field,
     PlainValidator,
 )
+
+_DATES = ("%Y/%m/%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d %b %Y", "%d %B %Y", "%b %d, %Y")
 
 
 def _formula(value: Any) -> float | str:
@@ -30,11 +33,22 @@ def _zone(name: str) -> str:
     return name
 
 
+def _date_in_words(text: str) -> datetime:
+    readings = set()
+    for pattern in _DATES:
+        with suppress(ValueError):
+            readings.add(datetime.strptime(text, pattern))
+    if len(readings) != 1:
+        cause = "day and month can be read either way; it " if readings else ""
+        raise ValueError(f"{cause}should be a date written as 2019-01-14, year first")
+    return readings.pop()
+
+
 def _instant(value: Any) -> datetime:
     try:
         time = datetime.fromisoformat(value.isoformat() if isinstance(value, date) else value)
     except (TypeError, ValueError):
-        raise ValueError("should be a date written as 2019-01-14, year first") from None
+        time = _date_in_words(str(value))
     if not 1900 <= time.year <= 2150:
         raise ValueError("should lie between the years 1900 and 2150")
     return time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)
