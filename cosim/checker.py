@@ -63,7 +63,11 @@ def check_study(study: Study, scenarios: Sequence[str]) -> Findings:
 def _summarise(case: Case, setup: Setup) -> Iterator[InputSummary]:
     time, inputs = case.settings.time, setup.inputs
     first = inputs.index(time.start)
-    for signal, rows in (inputs.building | inputs.district).items():
+    signals = inputs.building | inputs.district
+    for name, origin in inputs.origins.items():
+        if origin.row is not None:
+            signals[name] = inputs.building[name.partition(".")[2]][origin.row : origin.row + 1]
+    for signal, rows in signals.items():
         values = rows[:, first : first + time.steps].sum(axis=0, dtype=float)
         unit, factor = next((t for end, t in _TOTALS.items() if signal.endswith(end)), ("", 0.0))
         origin = inputs.origins[signal]

@@ -1,8 +1,7 @@
 """The time series that drive a run. The plant and the perfect forecast both read these arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,23 +10,30 @@ from numpy.typing import NDArray
 
 from cosim.clock import DAY_S, Clock, stamp
 from cosim.district.buildings import Buildings
+from cosim.district.sources import Held, Sources, day_offset_s, reading_of
+from cosim.district.weather import load_weather
 from cosim.errors import InputError, Problems, suggest
+from cosim.inputs.cells import normalise
 from cosim.inputs.generate import check_options, check_values, generate
-from cosim.inputs.series import Series, read_series
-from cosim.inputs.weather import reference_weather
+from cosim.inputs.series import Series, check_size, read_profiles
+from cosim.study.keys.data import Rate, Source
 from cosim.study.load import Case
 
 LOOKAHEAD_DAYS = 7
 WEATHER_SIGNALS = ("outdoor_c", "ghi_w_m2", "dhi_w_m2")
+ALL, DISTRICT = "all", "district"
 
 Rows = NDArray[np.floating[Any]]
 
 
 @dataclass(frozen=True)
 class Origin:
+    """`row` is set where the source is that of one building."""
+
     source: str
     clock: Clock
     step_s: int
+    row: int | None = None
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,7 @@ class Inputs:
     """Arrays of (buildings, steps), or (1, steps) for the district, over `clock`.
 
     `clock` covers the run and, as far as the data reach, its history and its horizon.
+    `origins` has each signal, and `b01.load_kw` where a building has a file of its own.
     """
 
     clock: Clock
@@ -46,44 +53,72 @@ class Inputs:
         return _steps_between(self.clock.start, time, self.clock.step_s)
 
 
+@dataclass(frozen=True)
+class _Single:
+    """A signal with a key of its own. A fixed rate holds no file."""
+
+    key: str
+    owner: str
+    signal: str
+    source: Source
+    held: Held | None
+
+
 def load_inputs(case: Case, buildings: Buildings, run: Clock, history_days: float) -> Inputs:
     settings, profiles = case.settings, case.settings.profiles
     before = round((history_days + settings.time.warmup_days) * run.steps_per_day)
     clock = run.window(-before, run.steps + LOOKAHEAD_DAYS * run.steps_per_day)
-    weather_for = partial(reference_weather, settings.weather.reference_year)
-    problems = Problems()
-    building: dict[str, Rows] = {}
-    district: dict[str, Rows] = {}
-    origin = Origin("generated", run, run.step_s)
+    problems, main = Problems(), None
+    with problems.gather():
+        weather = load_weather(case)
+        clock = _clip(clock, run, weather.span, weather.name)
     if profiles.file:
-        series = read_series(Path(profiles.file), run.step_s, profiles.zone)
-        origin = Origin(series.path.name, series.clock, series.source_step_s)
         with problems.gather():
-            clock = _clip(clock, run, series.clock, series.path)
-        first = _steps_between(series.clock.start, clock.start, run.step_s)
-        with problems.gather():
-            building, district = _from_file(series, buildings, list(profiles.generate))
-        for signals in (building, district):
-            signals |= {
-                name: rows[:, first : first + clock.steps] for name, rows in signals.items()
-            }
+            path, reading = Path(profiles.file), reading_of(profiles, "profiles")
+            series = read_profiles(path, reading, profiles.columns, profiles.units)
+            offset_s = day_offset_s(profiles, run) if profiles.typical_year else None
+            main = Held(path, series.clock, series.columns, offset_s)
+            with problems.gather():
+                clock = _clip(clock, run, main.span(run.step_s), path, "profiles")
+            check_size(series, clock)
+            _check_columns(case, series, buildings)
+    singles = _read_singles(case, buildings, run, problems)
+    for single in singles:
+        if held := single.held:
+            with problems.gather():
+                clock = _clip(clock, run, held.span(run.step_s), held.path, single.key)
+    problems.raise_any()
+
+    inputs = Inputs(clock, {}, {}, {})
+    if main:
+        _lay_main(inputs, main, buildings, run)
     else:
         for name, generator in profiles.generate.items():
             with problems.gather(case.place(f"profiles.generate.{name}")):
                 check_options(generator.shape, list(generator.options))
                 options = {key: buildings.values(item) for key, item in generator.options.items()}
                 check_values(generator.shape, options, len(buildings.names))
-                building[name] = generate(
-                    generator.shape, options, len(buildings.names), clock, weather_for,
+                inputs.building[name] = generate(
+                    generator.shape, options, len(buildings.names), clock, weather.at,
                     settings.seed, name,
                 )  # fmt: skip
-    problems.raise_any()
-    origins = dict.fromkeys([*building, *district], origin)
-    weather = weather_for(clock)
+                inputs.origins[name] = Origin("generated", run, run.step_s)
+    outdoors = weather.at(clock)
     for name in WEATHER_SIGNALS:
-        district.setdefault(name, getattr(weather, name)[np.newaxis])
-        origins.setdefault(name, Origin("test reference year", run, 3600))
-    return Inputs(clock, building, district, origins)
+        inputs.district.setdefault(name, getattr(outdoors, name)[np.newaxis])
+        inputs.origins.setdefault(name, Origin(weather.name, weather.span or run, weather.step_s))
+    for single in singles:
+        with problems.gather(case.place(single.key)):
+            _lay_single(inputs, single, buildings, run, single.signal in profiles.generate)
+    problems.raise_any()
+    for name, rows in inputs.building.items():
+        if lacking := [buildings.names[row] for row in np.flatnonzero(np.isnan(rows[:, 0]))]:
+            problems.add(
+                f"{case.place('profiles.signals')}: {name} is missing for "
+                f"{', '.join(lacking[:8])}; give it for each building, or under `{ALL}`"
+            )
+    problems.raise_any()
+    return inputs
 
 
 def day_of_year(time: datetime) -> float:
@@ -94,29 +129,59 @@ def _steps_between(start: datetime, end: datetime, step_s: int) -> int:
     return round((end - start).total_seconds() / step_s)
 
 
-def _clip(wanted: Clock, run: Clock, held: Clock, path: Path) -> Clock:
-    """The part of `wanted` that a file holds, which must include the run."""
+def _clip(wanted: Clock, run: Clock, held: Clock | None, name: object, key: str = "") -> Clock:
+    """The whole steps of `wanted` that a file holds, which must include the run."""
+    if held is None:
+        return wanted
     if held.start > run.start or held.end < run.end:
+        a_year = key and (held.end - held.start).days >= 365
         raise InputError(
-            f"{path} is too short: it covers {stamp(held.start)} to {stamp(held.end)}, but the "
+            f"{name} is too short: it covers {stamp(held.start)} to {stamp(held.end)}, but the "
             f"run needs {stamp(run.start)} to {stamp(run.end)}; give a longer file, or change "
             "--start and --days (time.start and time.days)"
+            + (f", or set `{key}.typical_year: true` to use it for any year" if a_year else "")
         )
     return wanted.window(
-        max(0, _steps_between(wanted.start, held.start, run.step_s)),
-        min(wanted.steps, _steps_between(wanted.start, held.end, run.step_s)),
+        max(0, -int((wanted.start - held.start).total_seconds() // run.step_s)),
+        min(wanted.steps, int((held.end - wanted.start).total_seconds() // run.step_s)),
     )
 
 
-def _from_file(
-    series: Series, buildings: Buildings, needed: list[str]
-) -> tuple[dict[str, Rows], dict[str, Rows]]:
-    """The file's building signals and district signals. Each building needs every signal."""
+def _read_singles(
+    case: Case, buildings: Buildings, run: Clock, problems: Problems
+) -> list[_Single]:
+    """Those for all buildings come first, so that a building's own replaces them."""
+    owners = case.settings.profiles.signals
+    named: list[tuple[str, str, str, Source]] = [
+        (f"profiles.signals.{owner}.{signal}", normalise(owner), signal, source)
+        for owner in sorted(owners, key=lambda owner: normalise(owner) != ALL)
+        for signal, source in owners[owner].items()
+    ]
+    named += [(f"tariff.{n}", DISTRICT, n, rate) for n, rate in case.settings.tariff if rate]
+    sources, singles, known = Sources(run), [], {ALL, DISTRICT, *buildings.names}
+    for key, owner, signal, source in named:
+        with problems.gather(case.place(key)):
+            if owner not in known:
+                raise InputError(f"there is no building '{owner}'; {suggest(owner, known)}")
+            held = sources.read(source, signal, key) if source.file else None
+            singles.append(_Single(key, owner, signal, source, held))
+    return singles
+
+
+def _check_columns(case: Case, series: Series, buildings: Buildings) -> None:
+    """Each building needs every signal, from the profile file or from a file of its own."""
+    profiles, names = case.settings.profiles, set(buildings.names)
     owners = [name.partition(".") for name in series.columns]
-    names = set(buildings.names)
-    signals = dict.fromkeys([*needed, *(signal for owner, _, signal in owners if owner in names)])
-    wanted = [f"{name}.{signal}" for name in buildings.names for signal in signals]
-    if missing := [column for column in wanted if column not in series.columns]:
+    for name in profiles.columns:
+        if (owner := normalise(name).partition(".")[0]) not in (*names, DISTRICT):
+            raise InputError(
+                f"{case.place('profiles.columns')}: '{name}' names no building; write "
+                f"BUILDING.SIGNAL, and {suggest(owner, names)}"
+            )
+    own = {f"{normalise(o)}.{signal}" for o, given in profiles.signals.items() for signal in given}
+    signals = dict.fromkeys([*profiles.generate, *(s for o, _, s in owners if o in names)])
+    wanted = [f"{n}.{s}" for n in buildings.names for s in signals if f"{ALL}.{s}" not in own]
+    if missing := [c for c in wanted if c not in series.columns and c not in own]:
         spare = set(series.columns) - set(wanted)
         more = f" (and {len(missing) - 8} more)" if len(missing) > 8 else ""
         raise InputError(
@@ -124,20 +189,70 @@ def _from_file(
             + (f", or rename others: {suggest(missing[0], spare)}" if spare else "")
         )
     problems = Problems()
-    for column in (f"{name}.{signal}" for name in buildings.names for signal in needed):
-        if (values := series.columns[column]).min() < 0:
-            when = stamp(series.clock.time(int(values.argmin())))
-            problems.add(
-                f"{series.path}: {column} is {values.min():g} at {when}; demand and generation "
-                "are both written as positive numbers"
-            )
+    for column in wanted:
+        if column not in own and column.partition(".")[2] in profiles.generate:
+            with problems.gather():
+                _check_positive(series.path, column, series.columns[column], series.clock)
     problems.raise_any()
-    building: dict[str, Rows] = {
-        signal: np.stack([series.columns[f"{name}.{signal}"] for name in buildings.names])
-        for signal in signals
-    }
-    return building, {
-        signal: series.columns[f"district.{signal}"][np.newaxis].copy()
-        for owner, _, signal in owners
-        if owner == "district"
-    }
+
+
+def _check_positive(path: Path, name: str, values: Rows, clock: Clock) -> None:
+    if values.min() < -1e-9:  # registers that cancel leave a rounding error
+        raise InputError(
+            f"{path}: {name} is {values.min():g} at {stamp(clock.time(int(values.argmin())))}; "
+            "demand and generation are both written as positive numbers"
+        )
+
+
+def _origin(held: Held, run: Clock) -> Origin:
+    span = held.span(run.step_s)
+    name = held.path.name + ("" if span else " (typical year)")
+    return Origin(name, span or run, held.clock.step_s)
+
+
+def _lay_main(inputs: Inputs, held: Held, buildings: Buildings, run: Clock) -> None:
+    clock, origin = inputs.clock, _origin(held, run)
+    rows = {name: row for row, name in enumerate(buildings.names)}
+    for column in held.columns:
+        owner, _, signal = column.partition(".")
+        if owner == DISTRICT:
+            inputs.district[signal] = held.on(clock, column)[np.newaxis].copy()
+        elif owner in rows:
+            if signal not in inputs.building:
+                inputs.building[signal] = np.full((len(rows), clock.steps), np.nan)
+            inputs.building[signal][rows[owner]] = held.on(clock, column)
+        else:
+            continue
+        inputs.origins[signal] = origin
+
+
+def _lay_single(
+    inputs: Inputs, single: _Single, buildings: Buildings, run: Clock, positive: bool
+) -> None:
+    clock, signal, source, held = inputs.clock, single.signal, single.source, single.held
+    values = held.on(clock, signal) if held else np.zeros(clock.steps)
+    origin = _origin(held, run) if held else Origin("fixed", run, run.step_s)
+    if single.owner == DISTRICT:
+        if isinstance(source.scale, str):
+            raise InputError("`scale` should be a number; a formula needs a building")
+        fixed = source.fixed if isinstance(source, Rate) else 0.0
+        inputs.district[signal] = (values * source.scale + fixed)[np.newaxis]
+        inputs.origins[signal] = origin
+        return
+    if signal not in inputs.building:
+        inputs.building[signal] = np.full((len(buildings.names), clock.steps), np.nan)
+    rows, scales = inputs.building[signal], buildings.values(source.scale)
+    if single.owner == ALL:
+        np.multiply(scales[:, np.newaxis], values, out=rows)
+        inputs.origins[signal] = origin
+    else:
+        row = buildings.names.index(single.owner)
+        rows[row] = scales[row] * values
+        rows = rows[row : row + 1]
+        inputs.origins[f"{single.owner}.{signal}"] = replace(origin, row=row)
+        whole = inputs.origins.get(signal, Origin("single files", run, run.step_s))
+        if not whole.source.endswith("single files"):
+            whole = replace(whole, source=f"{whole.source} and single files")
+        inputs.origins[signal] = whole
+    if positive and held:
+        _check_positive(held.path, signal, rows.min(axis=0), clock)

@@ -34,9 +34,11 @@ class Cells:
     separator: str
     columns: dict[str, Strings]
     lines: Ints
+    decimal: str | None = None
+    row_word: str = "line"
 
     def place(self, row: int) -> str:
-        return f"{self.path}, line {self.lines[row]}"
+        return f"{self.path}, {self.row_word} {self.lines[row]}"
 
     def refuse(self, rows: Ints, problem: Callable[[int], str]) -> None:
         """Raise for these rows, if any: the first few by line, the rest by count."""
@@ -56,11 +58,11 @@ def quoted(value: object) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
-def split_cells(path: Path, text: str, score: Score) -> Cells:
+def split_cells(path: Path, text: str, score: Score, separators: str = ",;\t| ") -> Cells:
     """`score` counts the expected names in a line; the line that scores best is the header."""
     if text.count("\n") > MAX_LINES:
         raise InputError(f"{path}: more than {MAX_LINES:,} lines; shorten it")
-    header_line, separator, names = _find_header(path, text, score)
+    header_line, separator, names = _find_header(path, text, score, separators)
     body = "".join(text.split("\n", header_line)[header_line:])
     body = body.replace("\xa0", " ")
     if separator == " ":
@@ -103,8 +105,9 @@ def split_quoted(path: Path, body: str, separator: str, first_line: int) -> tupl
     return pa.concat_arrays(batches), np.array(starts[:-1], dtype=np.int64)
 
 
-def _find_header(path: Path, text: str, score: Score) -> tuple[int, str, list[str]]:
-    separators = ",;\t| "
+def _find_header(
+    path: Path, text: str, score: Score, separators: str
+) -> tuple[int, str, list[str]]:
     best: tuple[tuple[int, bool, bool, int], int, str, list[str]] | None = None
     for number, line in enumerate(text[:_MAX_HEADER_CHARS].split("\n")[:HEADER_LINES], 1):
         if declared := re.fullmatch(r'"?sep=(.)"?[,;\t ]*', line, re.IGNORECASE):

@@ -11,7 +11,7 @@ from cosim.arrays import Floats
 from cosim.inputs.cells import Cells, Strings, quoted
 
 _GROUP = "[ '\u2019\xa0\u202f\u2009]"
-_EITHER = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
+EITHER = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
 
 
 def _spelling(mark: str, group: str) -> str:
@@ -78,15 +78,17 @@ class Numbers:
         allowed = point | comma | (empty & (blank is not None))
         cells.refuse(np.flatnonzero(~allowed), not_a_number)
         by_comma = comma & ~point
-        either = _matches(strings, _EITHER)
+        either = _matches(strings, EITHER)
         if either.any():
             marks = _marks(point, comma) or self._file_marks or ({"."} if self._plain else set())
+            marks = {cells.decimal} if cells.decimal else marks
             if len(marks) != 1:
                 cells.refuse(
                     np.flatnonzero(either),
                     lambda row: (
                         f"column '{column}' holds {quoted(strings[row])}, which may have a decimal "
-                        "or a thousands mark; add a fourth decimal or remove the thousands mark"
+                        "or a thousands mark; add a fourth decimal or remove the thousands mark, "
+                        "or for a time series set `decimal`"
                     ),
                 )
             by_comma |= either & (marks == {","})
@@ -103,7 +105,7 @@ class Numbers:
     @cached_property
     def _plain(self) -> bool:
         """Commas separate the cells and no number has one, so a point is a decimal point."""
-        if self._cells.separator != ",":
+        if self._cells.separator != "," or self._cells.decimal == ",":
             return False
         for strings in self._cells.columns.values():
             with_comma = strings.filter(pc.match_substring(strings, ","))

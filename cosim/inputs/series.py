@@ -1,28 +1,22 @@
-"""Profile files: a time column, and columns of means over the interval that starts then."""
+"""Profile files: a time column, and a column of means for each signal."""
 
 import logging
-import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from cosim.arrays import Floats
 from cosim.clock import Clock
-from cosim.errors import InputError, Problems
-from cosim.inputs.cells import UNNAMED, Cells, split_cells
-from cosim.inputs.numbers import Numbers
+from cosim.errors import InputError, Problems, suggest
+from cosim.inputs.cells import normalise
+from cosim.inputs.reading import Reading
 from cosim.inputs.resample import resample
-from cosim.inputs.text import read_text
-from cosim.inputs.times import instant, read_times, time_zone
+from cosim.inputs.timed import TimedFile
+from cosim.inputs.times import instant
+from cosim.inputs.units import convert, header_unit, without_brackets
 
-LIMIT_BYTES = 200_000_000
 MAX_VALUES = 100_000_000
 _MAX_PROBLEMS = 30
-_TIME_NAME = re.compile(
-    r"(?:(?:utc|local)_)?"
-    r"(?P<word>time_?stamp|date[_/]?time|time|date|zeitstempel|zeitpunkt|uhrzeit|zeit|datum)"
-    r"(?:_?[(\[].*[)\]]|_utc|_gmt|_local)?"
-)
-_UTC_MARK = re.compile(r"(?<![a-z])(?:utc|gmt)(?:_?([+-]\d\d?)(?::?(\d\d))?)?(?![a-z])")
 
 
 @dataclass(frozen=True)
@@ -35,73 +29,85 @@ class Series:
 
 def read_series(path: Path, step_s: int, zone: str | None) -> Series:
     """Every whole step of `step_s` that the file covers. `zone` is for times without an offset."""
-    if zone is not None:
-        time_zone(zone)
-    cells = split_cells(
-        path, read_text(path, LIMIT_BYTES), lambda names: any(map(_TIME_NAME.fullmatch, names))
-    )
-    time_names = _time_columns(cells)
-    numbers = Numbers(cells)
-    names = [name for name in cells.columns if name not in (*time_names, UNNAMED)]
-    # A signal's name has a dot, so a broken signal is never taken for remarks.
-    for name in [name for name in names if "." not in name and not numbers.has_number(name)]:
-        logging.getLogger(__name__).warning("%s: column %r has no numbers, skipped", path, name)
-        names.remove(name)
-    if not names:
-        raise InputError(f"{path}: no numbers beside the time; add columns, like b01.space_heat_kw")
+    series = read_profiles(path, Reading(zone), {}, {})
+    clock = replace(whole_steps(path, series.clock, step_s), zone=zone or "UTC")
+    check_size(series, clock)
+    columns = {name: resample(v, series.clock, clock) for name, v in series.columns.items()}
+    return Series(path, clock, series.source_step_s, columns)
 
+
+def read_profiles(
+    path: Path, reading: Reading, titles: Mapping[str, str], units: Mapping[str, str]
+) -> Series:
+    """At the file's own step. `titles` gives signals' columns; `units` may omit the building."""
+    file = TimedFile(path, reading, titles.values())
+    sources = _sources(file, titles)
+    units = {normalise(name): unit for name, unit in units.items()}
     problems = Problems()
+    known = {*sources, *(name.partition(".")[2] for name in sources)} - {""}
+    for name in sorted(units.keys() - known):
+        problems.add(f"{path}: `profiles.units` names no signal '{name}'; {suggest(name, known)}")
     with problems.gather():
-        start_s, source_step_s, order = read_times(
-            cells, _stamps(cells, time_names), zone, _header_offset_s(time_names)
-        )
+        clock, order = file.intervals, file.rows[1]
     columns, faults = {}, 0
-    for name in names:
+    for name, column in sources.items():
         with problems.gather():
-            columns[name] = numbers.read(name)
+            columns[name] = file.numbers.read(column)
         faults += name not in columns
         if faults == _MAX_PROBLEMS:
             problems.add(f"{path}: the columns after '{name}' were not checked")
             break
     problems.raise_any()
+    for name, column in sources.items():
+        columns[name] = columns[name][order]
+        if "." in name:
+            with problems.gather(f"{path}, column '{column}'"):
+                signal = name.partition(".")[2]
+                unit = units.get(name) or units.get(signal)
+                if unit is None and column != name:
+                    unit = header_unit(column, "profiles.units")
+                columns[name] = convert(columns[name], unit, signal, clock.step_s)
+    problems.raise_any()
+    return Series(path, clock, clock.step_s, columns)
 
-    source = Clock(instant(start_s), source_step_s, len(order))
-    first, stop = -(-start_s // step_s), (start_s + source.steps * source_step_s) // step_s
+
+def whole_steps(path: Path, source: Clock, step_s: int) -> Clock:
+    first, stop = -(-round(source.start.timestamp()) // step_s), source.end.timestamp() // step_s
     if stop <= first:
         raise InputError(f"{path}: covers no whole step of {step_s} s; give a longer period")
-    if (stop - first) * len(names) > MAX_VALUES:
+    return Clock(instant(first * step_s), step_s, int(stop) - first)
+
+
+def check_size(series: Series, clock: Clock) -> None:
+    if clock.steps * len(series.columns) > MAX_VALUES:
         raise InputError(
-            f"{path}: more than {MAX_VALUES:,} values at a step of {step_s} s; "
+            f"{series.path}: more than {MAX_VALUES:,} values at a step of {clock.step_s} s; "
             "shorten the file or use a longer step"
         )
-    clock = Clock(instant(first * step_s), step_s, stop - first, zone or "UTC")
-    for name in names:
-        columns[name] = resample(columns[name][order], source, clock)
-    return Series(path, clock, source_step_s, columns)
 
 
-def _time_columns(cells: Cells) -> list[str]:
-    """One column of stamps, or a date column and a time-of-day column."""
-    words = {name: m["word"] for name in cells.columns if (m := _TIME_NAME.fullmatch(name))}
-    names = sorted(words, key=lambda name: words[name] not in ("date", "datum"))
-    if not names and UNNAMED in cells.columns:
-        return [UNNAMED]
-    if not names:
-        raise InputError(f"{cells.path}: no time column; name the column of times 'time'")
-    if len(names) > 1 and [words[name] in ("date", "datum") for name in names] != [True, False]:
-        raise InputError(f"{cells.path}: several time columns ({', '.join(names)}); keep one")
-    return names
-
-
-def _stamps(cells: Cells, names: list[str]) -> list[str]:
-    columns = [cells.columns[name].to_pylist() for name in names]
-    return [" ".join(parts) for parts in zip(*columns, strict=True)]
-
-
-def _header_offset_s(names: list[str]) -> int | None:
-    """The offset that a header such as `time (UTC)` or `time (UTC+1)` states."""
-    mark = _UTC_MARK.search(" ".join(names))
-    if not mark:
-        return None
-    hours = mark[1] or "+0"
-    return int(hours) * 3600 + int(hours[0] + (mark[2] or "0")) * 60
+def _sources(file: TimedFile, titles: Mapping[str, str]) -> dict[str, str]:
+    """The column of each signal."""
+    problems, mapped = Problems(), {}
+    for name, title in titles.items():
+        with problems.gather():
+            mapped[normalise(name)] = file.find(title)
+    sources: dict[str, str] = {}
+    used = set(mapped.values())
+    for column in file.names:
+        name = without_brackets(column)
+        if column in used or name in mapped or (titles and "." not in name):
+            continue
+        # A signal's name has a dot, so a broken signal is never taken for remarks.
+        if "." not in name and not file.numbers.has_number(column):
+            logging.getLogger(__name__).warning(
+                "%s: column %r has no numbers, skipped", file.path, column
+            )
+        elif sources.setdefault(name, column) != column:
+            problems.add(f"{file.path}: '{sources[name]}' and '{column}' are one signal; keep one")
+    problems.raise_any()
+    if not sources and not mapped:
+        raise InputError(
+            f"{file.path}: no numbers beside the time; add columns, like b01.space_heat_kw"
+        )
+    return sources | mapped

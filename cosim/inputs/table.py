@@ -5,9 +5,10 @@ from pathlib import Path
 
 from cosim.arrays import Floats
 from cosim.errors import InputError, suggest
-from cosim.inputs.cells import Cells, normalise, split_cells
+from cosim.inputs.cells import Cells, normalise
+from cosim.inputs.formats import read_cells
 from cosim.inputs.numbers import Numbers
-from cosim.inputs.text import read_text
+from cosim.inputs.reading import Reading
 
 LIMIT_BYTES = 10_000_000
 _TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt")
@@ -45,10 +46,13 @@ class Table:
         return normalise(column)
 
 
-def read_table(path: Path, required: Sequence[str]) -> Table:
+def read_table(path: Path, required: Sequence[str], reading: Reading | None = None) -> Table:
     wanted = {normalise(name) for name in required}
-    text = read_text(path, LIMIT_BYTES)
-    table = Table(split_cells(path, text, lambda names: len(wanted.intersection(names))))
+    table = Table(
+        read_cells(
+            path, LIMIT_BYTES, lambda names: len(wanted.intersection(names)), reading or Reading()
+        )
+    )
     if missing := [name for name in required if normalise(name) not in table.columns]:
         raise InputError(*(_missing(table, name) for name in missing))
     last = len(table) - 1

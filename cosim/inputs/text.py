@@ -28,9 +28,9 @@ _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp850", "mac_roman", "cp932", "gb1
 _CONTROLS = [chr(code) for code in (*range(9), *range(14, 26))]
 
 
-def read_text(path: Path, limit_bytes: int) -> str:
+def read_text(path: Path, limit_bytes: int, encoding: str | None = None) -> str:
     """The file's text with `\\n` line ends. For gzip, the limit is on the unpacked size."""
-    text = _decode(path, _read_bytes(path, limit_bytes))
+    text = _decode(path, _read_bytes(path, limit_bytes), encoding)
     # Joined files keep their marks, and some exports end in padding or a DOS end-of-file.
     text = text.replace("\ufeff", "").rstrip("\0\x1a")
     if any(control in text for control in _CONTROLS):
@@ -73,11 +73,11 @@ def _check_size(path: Path, size_bytes: int, limit_bytes: int) -> None:
         )
 
 
-def _decode(path: Path, data: bytes) -> str:
+def _decode(path: Path, data: bytes, stated: str | None) -> str:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1", b"%PDF")):
         raise _not_text(path)
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    encoding = marked or _wide_encoding(data[:4096])
+    encoding = marked or stated or _wide_encoding(data[:4096])
     try:
         return data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:

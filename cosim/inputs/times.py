@@ -9,6 +9,7 @@ from cosim.arrays import Ints
 from cosim.clock import DAY_S, stamp
 from cosim.errors import InputError
 from cosim.inputs.cells import Cells, quoted
+from cosim.inputs.reading import Reading
 from cosim.inputs.stamps import ORDERS, day_number, split_stamp, time_of_day
 
 _FIX = "write times like 2019-01-31T13:45Z"
@@ -28,7 +29,7 @@ def time_zone(zone: str) -> ZoneInfo:
 
 
 def read_times(
-    cells: Cells, stamps: list[str], zone: str | None, header_offset_s: int | None
+    cells: Cells, stamps: list[str], reading: Reading, header_offset_s: int | None
 ) -> tuple[int, int, Ints]:
     """The first instant and the step in seconds, and the rows in order of time."""
     parts = [split_stamp(" ".join(text.lower().split())) for text in stamps]
@@ -42,27 +43,28 @@ def read_times(
     offsets = np.array([time[1] for time in parsed if time], dtype=np.float64)
     if header_offset_s is not None:
         offsets[np.isnan(offsets)] = header_offset_s
-    wall = _days(cells, stamps, [day for day, _ in parts]) * DAY_S + seconds
+    wall = _days(cells, stamps, [day for day, _ in parts], reading) * DAY_S + seconds
     utc = wall - np.nan_to_num(offsets).astype(np.int64)
     local = np.flatnonzero(np.isnan(offsets))
     if len(local):
-        if zone is None:
+        if reading.zone is None:
             raise InputError(
                 f"{cells.place(local[0])}: {quoted(stamps[local[0]])} has no UTC offset; set "
-                "`profiles.zone` to the file's time zone, such as Europe/Vienna or UTC"
+                f"`{reading.key}.zone` to the file's time zone, such as Europe/Vienna or UTC"
             )
         local = local[::-1] if wall[0] > wall[-1] else local
-        utc[local] = _localise(cells, stamps, wall, local, zone)
+        utc[local] = _localise(cells, stamps, wall, local, reading.zone, reading.key)
     order = np.argsort(utc, kind="stable")
     return int(utc[order[0]]), _step_s(cells, stamps, utc, order), order
 
 
-def _days(cells: Cells, stamps: list[str], dates: list[str]) -> Ints:
+def _days(cells: Cells, stamps: list[str], dates: list[str], reading: Reading) -> Ints:
     """Day numbers, in the one order of day, month and year that the whole column allows."""
     index: dict[str, int] = {}
     rows = np.array([index.setdefault(text, len(index)) for text in dates])
     readings = [
-        np.array([day_number(text, order) for text in index], dtype=np.float64) for order in ORDERS
+        np.array([day_number(text, order) for text in index], dtype=np.float64)
+        for order in ([reading.date_order] if reading.date_order else ORDERS)
     ]
     fullest = min(readings, key=lambda days: int(np.isnan(days).sum()))
     cells.refuse(
@@ -77,13 +79,14 @@ def _days(cells: Cells, stamps: list[str], dates: list[str]) -> Ints:
         np.flatnonzero(differs[rows])[:1],
         lambda row: (
             f"{quoted(stamps[row])} is ambiguous: the file does not show "
-            f"the order of day, month and year; {_FIX}"
+            f"the order of day, month and year; {_FIX}, "
+            f"or set `{reading.key}.date_order` to dmy, mdy or ymd"
         ),
     )
     return np.asarray(likely[0][rows], dtype=np.int64)
 
 
-def _localise(cells: Cells, stamps: list[str], wall: Ints, rows: Ints, zone: str) -> Ints:
+def _localise(cells: Cells, stamps: list[str], wall: Ints, rows: Ints, zone: str, key: str) -> Ints:
     import pandas as pd
 
     naive = pd.DatetimeIndex(wall[rows].astype("datetime64[s]"))
@@ -93,7 +96,7 @@ def _localise(cells: Cells, stamps: list[str], wall: Ints, rows: Ints, zone: str
         rows[aware.isna()],
         lambda row: (
             f"{quoted(stamps[row])} does not exist in {zone}, where clocks skip that hour; if the "
-            "file ignores summer time, set `profiles.zone` to UTC or Etc/GMT-1 (which is UTC+1)"
+            f"file ignores summer time, set `{key}.zone` to UTC or Etc/GMT-1 (which is UTC+1)"
         ),
     )
     return np.asarray(aware.as_unit("s").asi8, dtype=np.int64)

@@ -1,6 +1,6 @@
 """The KPIs of a run: the standard ones where their signals exist, and the study's own."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 
 import numpy as np
@@ -34,6 +34,18 @@ _STANDARD = {
     "trafo_loading_max_pct": ("Transformer loading", "peak(trafo_loading_pct)"),
     "line_loading_max_pct": ("Line loading", "peak(line_loading_pct)"),
 }
+# A term for each rate of the tariff: the rate, the signal it applies to, and the amount.
+_BY_TARIFF = {
+    ("cost_eur", "Energy cost"): (
+        ("import_eur_kwh", "import_kw", "hours(max(import_kw, 0) * import_eur_kwh)"),
+        ("export_eur_kwh", "import_kw", "hours(min(import_kw, 0) * export_eur_kwh)"),
+        ("heat_eur_kwh", "heat_supply_kw", "hours(heat_supply_kw * heat_eur_kwh)"),
+    ),
+    ("co2_t", "CO2 emitted"): (
+        ("import_co2_kg_kwh", "import_kw", "mwh(max(import_kw, 0) * import_co2_kg_kwh)"),
+        ("heat_co2_kg_kwh", "heat_supply_kw", "mwh(heat_supply_kw * heat_co2_kg_kwh)"),
+    ),
+}
 _FAULTS = {
     "controller_fallbacks": ("Controller fallbacks", "sum(controller_fallbacks)"),
     "messages_lost": ("Messages lost", "sum(messages_lost)"),
@@ -42,11 +54,16 @@ _FAULTS = {
 }
 
 
-def definitions(own: Mapping[str, Kpi]) -> dict[str, Kpi]:
+def definitions(own: Mapping[str, Kpi], signals: Collection[str] | None = None) -> dict[str, Kpi]:
+    """With the district's `signals`, cost and CO2 have only the terms that apply."""
     standard, faults = (
         {name: Kpi(label=label, formula=formula) for name, (label, formula) in table.items()}
         for table in (_STANDARD, _FAULTS)
     )
+    for (name, label), terms in _BY_TARIFF.items():
+        used = [t for rate, flow, t in terms if signals is None or {rate, flow} <= set(signals)]
+        if used:
+            standard[name] = Kpi(label=label, formula=" + ".join(used))
     return standard | dict(own) | faults
 
 
@@ -60,7 +77,7 @@ def kpi_value(recorded: Recorded, formula: str) -> float:
 def compute_kpis(recorded: Recorded, own: Mapping[str, Kpi]) -> dict[str, float]:
     """A KPI without a value, such as a share of nothing, is left out."""
     kpis = {}
-    for name, kpi in definitions(own).items():
+    for name, kpi in definitions(own, recorded.district_names).items():
         with suppress(*(() if name in own else (UnknownName,))):
             if np.isfinite(value := kpi_value(recorded, kpi.formula)):
                 kpis[name] = value

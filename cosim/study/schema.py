@@ -10,11 +10,13 @@ from pydantic import (
 
 from cosim.clock import DAY_S
 from cosim.study.keys.control import Control, Forecast
-from cosim.study.keys.data import Profiles, Weather
+from cosim.study.keys.data import Profiles, Tariff
 from cosim.study.keys.devices import District
 from cosim.study.keys.fields import Instant, Positive, Seconds, Section, Zone
 from cosim.study.keys.grid import Grid
 from cosim.study.keys.heat import HeatNetwork
+from cosim.study.keys.weather import Weather
+from cosim.study.keys.simulators import Simulator
 
 FORMAT = 1
 MAX_DAYS = 36_600
@@ -73,9 +75,11 @@ class Settings(Section):
     time: Time = Time()
     weather: Weather = Weather()
     profiles: Profiles = Profiles()
+    tariff: Tariff = Tariff()
     district: District = District()
     heat_network: HeatNetwork | None = None
     grid: Grid = Grid()
+    simulators: dict[str, Simulator] = {}
     controller: Control = Control()
     forecast: Forecast = Forecast()
     kpis: dict[str, Kpi] = {}

@@ -1,17 +1,96 @@
-"""The keys for profiles and weather."""
+"""The keys for profiles and tariffs."""
 
-from typing import Annotated
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import (
-    Field,
-)
+from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from cosim.study.keys.fields import Formula, Section, Zone
 
 
-class Weather(Section):
+def _encoding(name: str) -> str:
+    try:
+        "a".encode(name)
+    except (LookupError, ValueError):
+        raise ValueError("should be an encoding such as utf-8 or cp1252") from None
+    return name
+
+
+def _title(value: Any) -> Any:
+    """YAML reads a sheet named 2024 as a number."""
+    return str(value) if type(value) is int else value
+
+
+Title = Annotated[str, BeforeValidator(_title, json_schema_input_type=str | int)]
+Titles = Annotated[
+    list[Title],
+    BeforeValidator(
+        lambda value: value if isinstance(value, list) else [value],
+        json_schema_input_type=str | list[str],
+    ),
+]
+
+
+class FileOptions(Section):
+    """How to read a time series, where the file leaves it open."""
+
     file: str | None = None
-    reference_year: Annotated[int, Field(ge=1, le=15)] = 13
+    zone: Zone | None = None
+    sheet: Title | None = None
+    encoding: Annotated[str, AfterValidator(_encoding)] | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    time_column: Title | None = None
+    stamps: Literal["start", "end"] | None = None
+    typical_year: bool = False
+
+
+class Source(FileOptions):
+    """One signal from a file."""
+
+    kind: Literal["intervals", "meter", "dhwcalc"] = "intervals"
+    column: Titles = []
+    subtract: Titles = []
+    unit: str | None = None
+    scale: Formula = 1.0
+
+    @model_validator(mode="after")
+    def _keys_fit(self) -> Self:
+        given = set(self.model_dump(exclude_defaults=True))
+        if not self.file and (given - {"fixed"} or not isinstance(self, Rate)):
+            raise ValueError("needs a `file`")
+        unused = {
+            "intervals": set(),
+            "meter": {"stamps"},
+            "dhwcalc": {"column", "subtract", "sheet", "date_order", "time_column", "stamps"},
+        }[self.kind] & given
+        if unused:
+            raise ValueError(f"kind {self.kind} has no use for {', '.join(sorted(unused))}")
+        return self
+
+
+class Rate(Source):
+    """A price or an emission factor: `fixed`, plus the series of a file if there is one."""
+
+    fixed: float = 0.0
+
+
+def _rate(value: Any) -> Any:
+    if isinstance(value, bool | str | list):
+        raise ValueError("should be a number such as 0.25, or keys such as {file: prices.csv}")
+    return {"fixed": value} if isinstance(value, int | float) else value
+
+
+GivenRate = Annotated[
+    Rate | None, BeforeValidator(_rate, json_schema_input_type=float | Rate | None)
+]
+
+
+class Tariff(Section):
+    import_eur_kwh: GivenRate = None
+    export_eur_kwh: GivenRate = None
+    heat_eur_kwh: GivenRate = None
+    import_co2_kg_kwh: GivenRate = None
+    heat_co2_kg_kwh: GivenRate = None
 
 
 class Generator(Section):
@@ -19,7 +98,8 @@ class Generator(Section):
     options: dict[str, Formula] = {}
 
 
-class Profiles(Section):
-    file: str | None = None
-    zone: Zone | None = None
+class Profiles(FileOptions):
+    columns: dict[str, Title] = {}
+    units: dict[str, str] = {}
     generate: dict[str, Generator] = {}
+    signals: dict[Title, dict[str, Source]] = {}
