@@ -16,9 +16,9 @@ from pandapower.pypower.idx_bus import BUS_TYPE, REF
 from cosim.arrays import Floats, Ints
 from cosim.errors import InputError, Problems
 from cosim.grid import signals
+from cosim.grid.connection import LOW_VOLTAGE_MAX_KV
 from cosim.grid.layout import Grid
 
-LOW_VOLTAGE_MAX_KV = 1.0
 # Options saved in a net that would make a step depend on the last one, or skip its results.
 _IGNORED_OPTIONS = ("init", "init_vm_pu", "init_va_degree", "recycle", "only_v_results")
 _FIRST_TRY = {"tolerance_mva": 1e-9}
@@ -30,7 +30,7 @@ Settings = dict[str, dict[str, list[float]]]
 
 
 @contextmanager
-def _quiet() -> Iterator[None]:
+def quiet() -> Iterator[None]:
     """Failures are reported in the results, so pandapower's own remarks are only noise."""
     logger = logging.getLogger("pandapower")
     before = logger.handlers, logger.propagate
@@ -56,7 +56,7 @@ class Newton:
         self._controllers = list(net.controller["object"])
         # Otherwise a controller that is content would leave the last step's results in place.
         net.controller["initial_run"] = True
-        with _quiet():
+        with quiet():
             load_buses = _keep_apart(net, self.buses)
             self._loads = pp.create_loads(net, load_buses, p_mw=0.0, name="cosim")
         self._initial = self._read_settings()
@@ -144,7 +144,7 @@ class Newton:
             # Fresh copies keep all state in the net's tables, where a checkpoint finds it.
             self.net.controller["object"] = copy.deepcopy(self._controllers)
         try:
-            with _quiet():
+            with quiet():
                 pp.runpp(self.net, run_control=control, numba=False, lightsim2grid=False, **options)
         except (ppException, np.linalg.LinAlgError):
             return False

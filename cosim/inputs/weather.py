@@ -1,8 +1,9 @@
-"""Weather on a clock, from the test reference years (TRY 2010) of the Deutscher Wetterdienst."""
+"""Weather on a clock, and the test reference years (TRY 2010) of the Deutscher Wetterdienst."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -29,19 +30,39 @@ class Weather:
     dhi_w_m2: Floats
 
 
+@dataclass(frozen=True)
+class WeatherSource:
+    """`span` is the period of a measured file, or None for a typical year, which fits any clock."""
+
+    name: str
+    step_s: int
+    span: Clock | None
+    at: Callable[[Clock], Weather]
+
+
+def reference_source(region: int) -> WeatherSource:
+    return WeatherSource("test reference year", 3600, None, partial(reference_weather, region))
+
+
 def reference_weather(region: int, clock: Clock) -> Weather:
     """The region's reference year, repeated every year; 29 February repeats the 28th."""
     if region not in range(1, 16):
         raise InputError(f"there is no weather region {region}; choose from 1 to 15")
-    latitude_deg, longitude_deg, common_year = _reference_year(int(region))
+    latitude_deg, longitude_deg, cet = _reference_year(int(region))
+    air_c, beam, diffuse = lay_on(cet, 4, clock)
+    return Weather(clock, latitude_deg, longitude_deg, air_c, beam + diffuse, diffuse)
+
+
+def lay_on(common_year: Floats, ahead: int, clock: Clock) -> Floats:
+    """Three rows of 365 days in quarter hours, `ahead` of them ahead of UTC, on any clock."""
     laid = np.zeros((3, clock.steps))
     for year, ticks in calendar_years(clock):
-        cet = common_year
-        if year.steps > cet.shape[1]:
-            cet = np.hstack([cet[:, :_MARCH], cet[:, _MARCH - 96 :]])
-        for row, values in zip(laid, np.roll(cet, -4, axis=1), strict=True):
+        local = common_year
+        if year.steps > local.shape[1]:
+            local = np.hstack([local[:, :_MARCH], local[:, _MARCH - 96 :]])
+        for row, values in zip(laid, np.roll(local, -ahead, axis=1), strict=True):
             row[ticks] += resample(values, year, clock.window(ticks.start, ticks.stop))
-    return Weather(clock, latitude_deg, longitude_deg, laid[0], laid[1] + laid[2], laid[2])
+    return laid
 
 
 @cache
@@ -56,12 +77,12 @@ def _reference_year(region: int) -> tuple[float, float, Floats]:
     air_c, beam, diffuse, flag = np.loadtxt(body.splitlines()[1:], usecols=(8, 13, 14, 15)).T
     edges_h = np.arange(4 * _HOURS + 1) / 4
     outdoor_c = np.interp(edges_h[:-1] + 1 / 8, np.arange(1, _HOURS + 1), air_c, period=_HOURS)
-    hours_h = _radiation_edges_h(flag, longitude_deg)
-    irradiance = [_spread(hourly, hours_h, edges_h) for hourly in (beam, diffuse)]
+    hours_h = radiation_edges_h(flag, longitude_deg)
+    irradiance = [spread(hourly, hours_h, edges_h) for hourly in (beam, diffuse)]
     return latitude_deg, longitude_deg, np.array([outdoor_c, *irradiance])
 
 
-def _radiation_edges_h(flag: Floats, longitude_deg: float) -> Floats:
+def radiation_edges_h(flag: Floats, longitude_deg: float) -> Floats:
     """Where each hour of radiation begins, in CET.
 
     The files stamp every row with CET, but their radiation is symmetric about the sun's noon only
@@ -83,7 +104,7 @@ def _radiation_edges_h(flag: Floats, longitude_deg: float) -> Floats:
     return np.asarray(hours + np.interp(hours, anchors, np.repeat(late_h, 2)))
 
 
-def _spread(hourly: Floats, hours_h: Floats, edges_h: Floats) -> Floats:
+def spread(hourly: Floats, hours_h: Floats, edges_h: Floats) -> Floats:
     """Quarter hours without steps: a monotone curve through the running sum keeps the energy."""
     from scipy.interpolate import PchipInterpolator
 

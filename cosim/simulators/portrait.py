@@ -35,14 +35,21 @@ def _grid(grid: Grid) -> dict[str, Any]:
         return table[table.in_service.astype(bool) & ~cut]
 
     lines, trafos = live(net.line, "l"), live(net.trafo, "t")
+    stars, impedances = live(net.trafo3w, "t3"), live(net.impedance, "")
+    slack_gens = net.gen[net.gen.slack.astype(bool)]
     couplers = net.switch[net.switch.closed.astype(bool) & (net.switch.et == "b")]
     links = [
         *zip(lines.from_bus, lines.to_bus, (lines.length_km * 1000).round(3), strict=True),
         *((a, b, None) for a, b in zip(trafos.hv_bus, trafos.lv_bus, strict=True)),
+        *((a, b, None) for a, b in zip(stars.hv_bus, stars.mv_bus, strict=True)),
+        *((a, b, None) for a, b in zip(stars.hv_bus, stars.lv_bus, strict=True)),
+        *((a, b, 0.0) for a, b in zip(impedances.from_bus, impedances.to_bus, strict=True)),
         *((a, b, 0.0) for a, b in zip(couplers.bus, couplers.element, strict=True)),
     ]
     return {
         "links": [[int(a), int(b), length_m] for a, b, length_m in links],
         "buildings": [int(bus) for bus in grid.buses],
-        "sources": net.ext_grid.bus.tolist(),
+        "sources": [
+            int(bus) for feeds in (net.ext_grid, slack_gens) for bus in live(feeds, "").bus
+        ],
     }

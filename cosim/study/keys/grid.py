@@ -4,13 +4,35 @@ from typing import Annotated, Literal
 
 from pydantic import (
     Field,
+    StrictInt,
 )
 
 from cosim.study.keys.fields import Formula, Positive, Section
 
+_NET_FUNCTIONS = (
+    *(f"create_kerber_landnetz_{kind}_{n}" for kind in ("freileitung", "kabel") for n in (1, 2)),
+    *(f"create_kerber_vorstadtnetz_kabel_{n}" for n in (1, 2)),
+    *(
+        f"kb_extrem_{kind}{trafo}"
+        for kind in ("landnetz_freileitung", "landnetz_kabel", "dorfnetz")
+        for trafo in ("", "_trafo")
+    ),
+    *(f"kb_extrem_vorstadtnetz{trafo}_{n}" for trafo in ("", "_trafo") for n in (1, 2)),
+    *("create_kerber_dorfnetz", "create_cigre_network_lv", "create_cigre_network_mv"),
+    *("create_dickert_lv_network", "create_synthetic_voltage_control_lv_network"),
+    *("lv_schutterwald", "mv_oberrhein", "example_simple", "example_multivoltage"),
+    *("panda_four_load_branch", "four_loads_with_branches_out", "simple_four_bus_system"),
+    "simple_mv_open_ring_net",
+)
+# What `grid.file` may name instead of a file, and its function in pandapower.networks.
+BUILT_IN_NETS = {name: f for f in _NET_FUNCTIONS for name in (f, f.removeprefix("create_"))}
+
 
 class Grid(Section):
     file: str | None = None
+    buses: dict[str, StrictInt | str] = {}
+    plant_bus: StrictInt | str | None = None
+    own_loads: Literal["replace", "keep", "drop"] = "replace"
     solver: Literal["fast", "pandapower"] = "fast"
     building_kw: Formula = 0.0
     plant_kw: Formula = 0.0

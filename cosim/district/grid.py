@@ -1,0 +1,74 @@
+"""The study's electric grid: generated for the buildings, or the user's own."""
+
+from pathlib import Path
+from typing import Any
+
+from cosim.district.buildings import Buildings
+from cosim.errors import InputError, Problems, suggest
+from cosim.grid.connection import BusFinder, connect, spread_buses, station_bus
+from cosim.grid.layout import Grid, lay_out
+from cosim.grid.netfile import built_in_net, read_net
+from cosim.study.keys.grid import BUILT_IN_NETS
+from cosim.study.load import Case
+
+
+def load_grid(case: Case, buildings: Buildings) -> Grid:
+    keys = case.settings.grid
+    if keys.file is None:
+        if keys.buses or keys.plant_bus is not None:
+            raise InputError("buses and plant_bus refer to a net; set grid.file, or remove them")
+        return lay_out(
+            buildings.positive(keys.design_kw),
+            buildings_per_feeder=keys.buildings_per_feeder,
+            spacing_m=keys.spacing_m,
+            service_m=keys.service_m,
+            plant_kw=max(0.0, buildings.values(keys.plant_design_kw).sum()),
+        )
+    net = _net(keys.file)
+    finder, problems, plant_bus = BusFinder(net), Problems(), None
+    with problems.gather():
+        buses = _mapped(keys.buses, buildings, finder) or spread_buses(net, len(buildings.names))
+    if keys.plant_bus is not None:
+        with problems.gather("plant_bus"):
+            plant_bus = finder.find(keys.plant_bus)
+    problems.raise_any()
+    if plant_bus is None:
+        plant_bus = station_bus(net, buses[0])
+    return connect(net, buses, plant_bus, keys.own_loads)
+
+
+def _net(file: str) -> Any:
+    if file in BUILT_IN_NETS:
+        return built_in_net(BUILT_IN_NETS[file])
+    path = Path(file)
+    if not path.suffix and not path.exists():
+        hint = suggest(path.name, (name.removeprefix("create_") for name in BUILT_IN_NETS))
+        raise InputError(f"{path}: no such file, and no built-in network of that name; {hint}")
+    return read_net(path)
+
+
+def _mapped(given: dict[str, int | str], buildings: Buildings, finder: BusFinder) -> list[int]:
+    """Every building's bus, or none if the study maps none."""
+    problems, table = Problems(), buildings.table
+    chosen: dict[int, int | str] = {}
+    for name, bus in given.items():
+        with problems.gather(f"buses.{name}"):
+            chosen[buildings.row(name)] = bus
+    column = table.text("bus") if table is not None and "bus" in table.columns else None
+    buses, unmapped = [], []
+    for row, name in enumerate(buildings.names):
+        if row in chosen:
+            with problems.gather(f"buses.{name}"):
+                buses.append(finder.find(chosen[row]))
+        elif column and (cell := column[buildings.rows[row]]):
+            with problems.gather(buildings.describe(row)):
+                buses.append(finder.find(cell, text_may_be_index=True))
+        else:
+            unmapped.append(name)
+    if 0 < len(unmapped) < len(buildings.names):
+        problems.add(
+            f"no bus for {', '.join(unmapped[:8])}{', ...' * (len(unmapped) > 8)}; give every "
+            "building one, under grid.buses or in the column 'bus' of the building table"
+        )
+    problems.raise_any()
+    return buses
