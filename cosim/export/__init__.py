@@ -1,0 +1,1 @@
+"""`cosim fmu export`: models, controllers and grids as FMUs for other tools."""
