@@ -1,4 +1,4 @@
-"""A co-simulation FMU as the controller of a building."""
+"""An FMU as the controller of a building."""
 
 import math
 import re
@@ -13,8 +13,10 @@ import numpy as np
 
 from cosim.control.api import Building, Controller, Observation
 from cosim.errors import InputError, Problems, RunError, suggest
-from cosim.fmi.archive import Archive, Variable, unpack
+from cosim.fmi.archive import Archive, Value, Variable, unpack
 from cosim.fmi.instance import Instance
+from cosim.fmi.isolated import Host, Isolated
+from cosim.fmi.units import from_signals, to_signal
 from cosim.formula import evaluate
 
 MAX_FORECAST_INDEX = 9_999
@@ -55,33 +57,42 @@ class FmuController(Controller):
         self.building = building
         with ExitStack() as cleanup:
             folder = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="cosim-"))
-            self._archive = archive = self._unpack(Path(folder))
+            self._archive = archive = unpack(self.file, Path(folder))
             problems = Problems()
             fixed = self._fixed(problems)
             self._sources = self._map_inputs(fixed, problems)
             self._outputs = self._map_outputs(problems)
+            self._map_units(problems)
             problems.raise_any()
             self._inputs = [archive.variables[name] for name in self._sources]
             elements = [s.element for s in self._sources.values() if s.element is not None]
             self.horizon_s = (max(elements, default=-1) + 1) * building.step_s
             try:
-                self._instance = Instance(archive, f"{building.name}.{self.file.stem}")
-                cleanup.callback(self._instance.close)
+                self._instance = self._start(archive, cleanup)
                 self._instance.initialise([archive.variables[n] for n in fixed], [*fixed.values()])
             except Exception as error:  # FMPy raises plain ones
                 raise InputError(f"{self.file} refuses to start: {error}") from None
             self._cleanup = cleanup.pop_all()
 
-    def _unpack(self, folder: Path) -> Archive:
-        try:
-            archive = unpack(self.file, folder)
-        except InputError:
-            raise
-        except Exception as error:
-            raise InputError(f"cannot read {self.file} as an FMU: {error}") from None
-        if archive.description.coSimulation is None:
-            raise InputError(f"{self.file} is for model exchange; export it for co-simulation")
-        return archive
+    def _start(self, archive: Archive, cleanup: ExitStack) -> Instance | Isolated:
+        name = f"{self.building.name}.{self.file.stem}"
+        if archive.single:
+            host = Host(archive, {})
+            cleanup.callback(host.close)
+            return Isolated(host, name)
+        instance = Instance(archive, name)
+        cleanup.callback(instance.close)
+        return instance
+
+    def _map_units(self, problems: Problems) -> None:
+        self._inward, self._outward = [], []
+        for name, source in self._sources.items():
+            with problems.gather(f"options.inputs.{name}"):
+                unit = self._archive.variables[name].unit
+                self._inward.append(from_signals(name, unit, {source.name: 1.0}))
+        for name, variable in self._outputs.items():
+            with problems.gather(f"options.outputs.{name}"):
+                self._outward.append(to_signal(variable.name, variable.unit, name))
 
     def _option(self, key: str, problems: Problems) -> dict[str, Any]:
         given = self._options[key] or {}
@@ -92,6 +103,8 @@ class FmuController(Controller):
 
     def _variable(self, name: str, *causalities: str) -> Variable:
         known = self._archive.having(*causalities)
+        if "parameter" not in causalities:
+            known = {n: variable for n, variable in known.items() if variable.numeric}
         if name not in known:
             hint = suggest(name, known)
             raise InputError(f"{self.file.name} has no {causalities[0]} '{name}'; {hint}")
@@ -103,11 +116,14 @@ class FmuController(Controller):
             raise InputError(f"{self.building.name} has no '{name}'; {suggest(name, known)}")
         return np.float64(known[name])
 
-    def _fixed(self, problems: Problems) -> dict[str, float]:
-        fixed = {}
+    def _fixed(self, problems: Problems) -> dict[str, Value]:
+        fixed: dict[str, Value] = {}
         for name, formula in self._option("parameters", problems).items():
             with problems.gather(f"options.parameters.{name}"):
                 variable = self._variable(name, "parameter", "input")
+                if (literal := variable.literal(formula)) is not None:
+                    fixed[name] = literal
+                    continue
                 if not isinstance(formula, str | int | float):
                     raise InputError(f"give a number or a formula, not {formula!r:.60}")
                 value = fixed[name] = float(evaluate(formula, self._parameter))
@@ -116,10 +132,11 @@ class FmuController(Controller):
                         f"{value:g} is outside the range {variable.minimum:g} to "
                         f"{variable.maximum:g}"
                     )
+                variable.check_whole(value)
         return fixed
 
-    def _map_inputs(self, fixed: Mapping[str, float], problems: Problems) -> dict[str, _Source]:
-        sources = {n: _Source(n) for n in self._archive.having("input") if n not in fixed}
+    def _map_inputs(self, fixed: Mapping[str, Value], problems: Problems) -> dict[str, _Source]:
+        sources = {n: _Source(n) for n in self._archive.signals("input") if n not in fixed}
         for name, source in self._option("inputs", problems).items():
             with problems.gather(f"options.inputs.{name}"):
                 parts = re.fullmatch(r"\s*([^\s\[\]]+)\s*(?:\[\s*(\d{1,4})\s*\])?\s*", str(source))
@@ -150,7 +167,7 @@ class FmuController(Controller):
         return {name: k - first for name, k in found.items()}
 
     def _map_outputs(self, problems: Problems) -> dict[str, Variable]:
-        setpoints, known = self.building.setpoints, self._archive.having("output")
+        setpoints, known = self.building.setpoints, self._archive.signals("output")
         outputs = {name: known[name] for name in setpoints if name in known}
         given = self._option("outputs", problems)
         for name, output in given.items():
@@ -192,19 +209,20 @@ class FmuController(Controller):
         self._origin = self._origin or obs.time
         # Turns that were missed, as under latency, pass with the old inputs.
         while self._steps * self.building.step_s < (obs.time - self._origin).total_seconds():
-            self._advance()
-        self._instance.set(self._inputs, [self._read(obs, s) for s in self._sources.values()])
-        self._advance()
-        return dict(zip(self._outputs, self._instance.get([*self._outputs.values()]), strict=True))
+            self._advance([], [])
+        pairs = zip(self._inward, self._sources.values(), strict=True)
+        results = self._advance(self._inputs, [unit.apply(self._read(obs, s)) for unit, s in pairs])
+        answers = zip(self._outputs, self._outward, results, strict=True)
+        return {name: unit.apply(result) for name, unit, result in answers}
 
-    def _advance(self) -> None:
-        period_s = float(self.building.step_s)
-        self._instance.step(self._steps * period_s, period_s)
+    def _advance(self, inputs: list[Variable], values: list[float]) -> list[float]:
+        period_s, outputs = float(self.building.step_s), [*self._outputs.values()]
+        results = self._instance.advance(inputs, values, self._steps * period_s, period_s, outputs)
         self._steps += 1
+        return results
 
     def get_state(self) -> Any:
-        able = self._archive.description.coSimulation
-        if not (able.canGetAndSetFMUstate and able.canSerializeFMUstate):
+        if not self._archive.saveable:
             raise RunError(f"{self.file} cannot serialise its state; export it with that option")
         return {"fmu": self._instance.get_state(), "origin": self._origin, "steps": self._steps}
 

@@ -2,16 +2,19 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 
 from cosim.arrays import Floats
 from cosim.district.buildings import Buildings
 from cosim.errors import InputError, Problems, suggest
-from cosim.fmi.archive import Archive, Variable
+from cosim.fmi.archive import Archive, Value, Variable
 from cosim.fmi.linear import Sum, as_sum
 from cosim.fmi.master import Output
+from cosim.fmi.units import Conversion, from_signals, is_rate, to_signal
+from cosim.fmi.zipped import leaves_folder
 from cosim.formula import evaluate
 from cosim.layout import Layout
 from cosim.study.keys.devices import Device
@@ -43,6 +46,9 @@ class Part:
     parameters: list[tuple[Variable, float]]
     inputs: list[tuple[Variable, Sum]]
     outputs: list[Output]
+    texts: list[tuple[Variable, str]] = field(default_factory=list)  # string parameters
+    process: str | None = None  # parts that name the same one share it
+    files: dict[str, Path] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -92,6 +98,14 @@ class Signals:
             values[self.layout.slot(name, row)] = value
         return values
 
+    def named(self, source: Sum) -> dict[str, float]:
+        """The weight of each signal in a sum."""
+        names = self.layout.district + self.layout.building * self.layout.buildings
+        weights: dict[str, float] = {}
+        for slot, weight in source.weights.items():
+            weights[names[slot]] = weights.get(names[slot], 0.0) + weight
+        return weights
+
     def knows(self, name: str) -> bool:
         return name in self.layout.building or name in self.layout.district
 
@@ -124,7 +138,12 @@ def setpoint_signal(name: str) -> str:
 
 def wire(case: Case, placed: Sequence[Placed], signals: Signals, problems: Problems) -> list[Part]:
     parameters = []
-    for item in placed:
+    placed = list(placed)
+    for n, item in enumerate(placed):
+        with problems.gather(case.place(f"{item.key}.interface")):
+            item = placed[n] = replace(item, archive=item.archive.through(item.device.interface))
+        with problems.gather(case.place(item.key)):
+            _check_process(item)
         parameters.append(_parameters(case, item, signals.buildings, problems))
         with problems.gather(case.place(item.key)):
             _declare(item, parameters[-1], signals)
@@ -134,19 +153,74 @@ def wire(case: Case, placed: Sequence[Placed], signals: Signals, problems: Probl
         for row in item.rows:
             with problems.gather(case.place(f"{item.key}.inputs")):
                 owner = "district" if row is None else signals.buildings.names[row]
+                given = [(item.archive.variables[n], v[row or 0]) for n, v in values.items()]
                 parts.append(
                     Part(
                         f"{owner}.{item.name}",
                         item.archive,
-                        [(item.archive.variables[n], v[row or 0]) for n, v in values.items()],
+                        [(v, value) for v, value in given if not isinstance(value, str)],
                         _inputs(item, row, signals),
                         [
-                            Output(variable, signals.layout.slot(name, target))
+                            Output(
+                                variable,
+                                signals.layout.slot(name, target),
+                                *_conversion(item, variable, name),
+                            )
                             for variable, name, target in _outputs(item, row, signals.buildings)
                         ],
+                        [(v, value) for v, value in given if isinstance(value, str)],
+                        _process(item, owner),
+                        {name: Path(entry.file) for name, entry in item.device.files.items()},
                     )
                 )
     return parts
+
+
+def _needs_own_process(item: Placed) -> bool:
+    return item.archive.single or bool(item.device.files)
+
+
+def _process(item: Placed, owner: str) -> str | None:
+    if item.device.isolate is False:
+        return None
+    if item.device.isolate or _needs_own_process(item):
+        return f"{item.key}.{owner}"
+    return item.key if item.device.file else None
+
+
+def _check_process(item: Placed) -> None:
+    if item.device.isolate is False and _needs_own_process(item):
+        raise InputError(
+            "an FMU with `files`, or that allows one instance a process, needs a process of its "
+            "own; remove `isolate: false`"
+        )
+    for name, entry in item.device.files.items():
+        if leaves_folder(name):
+            raise InputError(f"files: '{name}' lies outside the FMU's working folder")
+        if not Path(entry.file).is_file():
+            raise InputError(f"files: there is no file {entry.file}")
+
+
+def _conversion(item: Placed, variable: Variable, signal: str) -> Conversion:
+    """Shipped models work in the signals' units already."""
+    if not variable.numeric:
+        raise InputError(f"'{variable.name}' is text, so it cannot be a signal")
+    return to_signal(variable.name, variable.unit, signal) if item.device.file else Conversion()
+
+
+def _converted(item: Placed, variable: Variable, source: Sum, signals: Signals) -> Sum:
+    if not variable.numeric:
+        raise InputError(f"'{variable.name}' is text; give it under `parameters`")
+    if not item.device.file:
+        return source
+    scale, offset = from_signals(variable.name, variable.unit, signals.named(source))
+    return source * scale + offset
+
+
+def _is_mean(item: Placed, variable: Variable, signal: str) -> bool:
+    if signal in item.device.means or signal in item.device.states:
+        return signal in item.device.means
+    return is_rate(variable.unit, signal) if variable.mean is None else variable.mean
 
 
 def _variable(item: Placed, name: str, *causalities: str) -> Variable:
@@ -159,11 +233,14 @@ def _variable(item: Placed, name: str, *causalities: str) -> Variable:
 
 def _parameters(
     case: Case, item: Placed, buildings: Buildings, problems: Problems
-) -> dict[str, Floats]:
-    result = {}
+) -> dict[str, list[Value]]:
+    result: dict[str, list[Value]] = {}
     for name, formula in item.device.parameters.items():
         with problems.gather(case.place(f"{item.key}.parameters.{name}")):
             variable = _variable(item, name, "parameter", "input")
+            if (literal := variable.literal(formula)) is not None:
+                result[name] = [literal] * len(buildings.names)
+                continue
             values = buildings.values(formula)
             if None in item.rows and np.ptp(values):
                 raise InputError("differs between buildings, but this device needs one number")
@@ -174,7 +251,8 @@ def _parameters(
                         f"must be between {variable.minimum:g} and {variable.maximum:g}, but "
                         f"is {values[row or 0]:g}{who}"
                     )
-            result[name] = values
+                variable.check_whole(values[row or 0])
+            result[name] = values.tolist()
     return result
 
 
@@ -193,26 +271,35 @@ def _outputs(item: Placed, row: Row, buildings: Buildings) -> Iterator[tuple[Var
         for name, target in _ports(pattern, row, buildings):
             renamed.add(name)
             yield _variable(item, name, "output", "local"), signal, target
-    for name, variable in item.archive.having("output").items():
+    for name, variable in item.archive.signals("output").items():
         if name not in renamed:
             yield variable, item.device.prefix + re.sub(r"\W+", "_", name).strip("_"), row
 
 
-def _declare(item: Placed, parameters: dict[str, Floats], signals: Signals) -> None:
+def _declare(item: Placed, parameters: dict[str, list[Value]], signals: Signals) -> None:
+    own = set()
     for row in item.rows:
         for variable, signal, target in _outputs(item, row, signals.buildings):
             signals.declare(target, signal, item.key)
-            if not variable.mean:
+            own.add(signal)
+            _conversion(item, variable, signal)
+            if not _is_mean(item, variable, signal):
                 signals.states.add(signal)
         for setpoint, pattern in item.device.setpoints.items():
             for name, target in _ports(pattern, row, signals.buildings):
                 variable = _variable(item, name, "input")
                 start = parameters[name][row or 0] if name in parameters else variable.start
                 signal = setpoint_signal(setpoint)
-                signals.declare(target, signal, item.key, start or 0.0)
+                convert = _conversion(item, variable, signal).apply
+                signals.declare(target, signal, item.key, convert(float(start or 0.0)))
                 signals.setpoints.setdefault(target, {})[setpoint] = Setpoint(
-                    signal, variable.minimum, variable.maximum
+                    signal, convert(variable.minimum), convert(variable.maximum)
                 )
+    for signal in (*item.device.means, *item.device.states):
+        if own and signal not in own:
+            raise InputError(f"means, states: it gives no '{signal}'; {suggest(signal, own)}")
+        if signal in item.device.means and signal in item.device.states:
+            raise InputError(f"'{signal}' is under both `means` and `states`; remove one")
 
 
 def _inputs(item: Placed, row: Row, signals: Signals) -> list[tuple[Variable, Sum]]:
@@ -227,11 +314,11 @@ def _inputs(item: Placed, row: Row, signals: Signals) -> list[tuple[Variable, Su
         for pattern, formula in named.items()
         for name, target in _ports(pattern, row, signals.buildings)
     }
-    for name, variable in item.archive.having("input").items():
+    for name, variable in item.archive.signals("input").items():
         if name in sources or name in device.parameters:
             continue
         for signal in (device.prefix + name, name):
             if signals.knows(signal) and (source := signals.source(signal, row)).weights:
                 sources[name] = (variable, source)
                 break
-    return list(sources.values())
+    return [(v, _converted(item, v, source, signals)) for v, source in sources.values()]

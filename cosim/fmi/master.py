@@ -16,6 +16,7 @@ from numba.extending import intrinsic
 from cosim.arrays import Floats, Ints, compiled
 from cosim.fmi.archive import Variable
 from cosim.fmi.instance import Instance
+from cosim.fmi.isolated import Isolated
 from cosim.fmi.linear import Sum, stack
 
 
@@ -29,23 +30,33 @@ class Output:
 
 @dataclass(frozen=True)
 class Wired:
-    instance: Instance
+    instance: Instance | Isolated
     inputs: Sequence[tuple[Variable, Sum]]
     outputs: Sequence[Output]
 
+    @property
+    def direct(self) -> bool:
+        """Whether compiled code can call it, which takes FMI 2.0 reals in this process."""
+        variables = [pair[0] for pair in self.inputs] + [item.variable for item in self.outputs]
+        return self.instance.addresses() is not None and all(v.kind == "Real" for v in variables)
+
     def read(self, values: Floats) -> None:
-        results = self.instance.get([output.variable for output in self.outputs])
+        self._store(values, self.instance.get([output.variable for output in self.outputs]))
+
+    def _store(self, values: Floats, results: Sequence[float]) -> None:
         for output, result in zip(self.outputs, results, strict=True):
             values[output.slot] = result * output.scale + output.offset
 
     def advance(self, values: Floats, time_s: float, step_s: float) -> None:
         """The plain twin of `_sweep`, for one instance."""
-        self.instance.set(
+        results = self.instance.advance(
             [variable for variable, _ in self.inputs],
             [source.value(values) for _, source in self.inputs],
+            time_s,
+            step_s,
+            [output.variable for output in self.outputs],
         )
-        self.instance.step(time_s, step_s)
-        self.read(values)
+        self._store(values, results)
 
 
 class _Batch:
@@ -76,7 +87,7 @@ class _Batch:
 def stages(members: Sequence[Wired]) -> list[Wired | _Batch]:
     """What to advance, in order."""
     result: list[Wired | _Batch] = []
-    for direct, group in groupby(members, lambda member: member.instance.addresses() is not None):
+    for direct, group in groupby(members, lambda member: member.direct):
         neighbours = list(group)
         result.extend([_Batch(neighbours)] if direct else neighbours)
     return result

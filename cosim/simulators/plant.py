@@ -10,7 +10,9 @@ from cosim.clock import Clock, stamp
 from cosim.district.assemble import Blueprint
 from cosim.district.series import Inputs, day_of_year
 from cosim.errors import RunError
+from cosim.fmi.archive import Value, Variable
 from cosim.fmi.instance import Instance
+from cosim.fmi.isolated import Host, Isolated
 from cosim.fmi.linear import fill, stack
 from cosim.fmi.master import Wired, stages
 
@@ -60,7 +62,10 @@ class Plant:
         self._outputs = np.zeros(layout.size, dtype=bool)
         self._outputs[[output.slot for part in blueprint.parts for output in part.outputs]] = True
         self.sensors = values.copy()
-        self._members = self._start(blueprint, cleanup)
+        try:
+            self._members = self._start(blueprint, cleanup)
+        except RunError as error:
+            raise RunError(f"At the start, {stamp(clock.start)}, {error}") from None
         self._stages = self._members if plain else stages(self._members)
         # No interval has ended yet: inputs read 0, so that they tell nothing of the first one.
         self.sensors[self._outputs] = values[self._outputs]
@@ -71,10 +76,20 @@ class Plant:
         self._feed(0)
         unknown = set(np.flatnonzero(self._outputs).tolist())
         members = []
+        hosts: dict[str, Host] = {}
+        for part in blueprint.parts:  # all first, so that they start side by side
+            if part.process and part.process not in hosts:
+                hosts[part.process] = Host(part.archive, part.files)
+                cleanup.callback(hosts[part.process].close)
         for part in blueprint.parts:
-            instance = Instance(part.archive, part.name)
-            cleanup.callback(instance.close)
-            starts = part.parameters + [
+            instance: Instance | Isolated
+            if part.process:
+                instance = Isolated(hosts[part.process], part.name)
+            else:
+                instance = Instance(part.archive, part.name)
+                cleanup.callback(instance.close)
+            starts: list[tuple[Variable, Value]] = [*part.parameters, *part.texts]
+            starts += [
                 (variable, source.value(self._values))
                 for variable, source in part.inputs
                 if unknown.isdisjoint(source.weights)
@@ -89,6 +104,10 @@ class Plant:
         for slots, rows in self._feeds:
             self._values[slots] = rows[:, self._offset + tick]
         self._values[self._day_slot] = day_of_year(self._clock.time(tick))
+
+    def hold(self, values: dict[int, float]) -> None:
+        """Signals from outside the plant, by slot."""
+        self._values[list(values)] = list(values.values())
 
     def step(self, tick: int, setpoints: Floats) -> Floats:
         """The row to record: states at the start of the step, and means over it."""

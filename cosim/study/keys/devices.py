@@ -1,24 +1,41 @@
 """The keys for buildings and their devices."""
 
-from typing import Annotated
+from typing import Annotated, Literal, Self
 
-from pydantic import (
-    Field,
-)
+from pydantic import Field, model_validator
 
 from cosim.study.keys.fields import Formula, Section
 
 MAX_BUILDINGS = 5000
 
 
+class WorkingFile(Section):
+    file: str
+
+
 class Device(Section):
-    model: str
+    model: str | None = None
+    file: str | None = None
     buildings: list[str] | None = None
     prefix: str = ""
     parameters: dict[str, Formula] = {}
     inputs: dict[str, Formula] = {}
     outputs: dict[str, str] = {}
     setpoints: dict[str, str] = {}
+    files: dict[str, WorkingFile] = {}
+    interface: Literal["co-simulation", "model-exchange"] | None = None
+    isolate: bool | None = None
+    means: list[str] = []
+    states: list[str] = []
+
+    @model_validator(mode="after")
+    def _check_source(self) -> Self:
+        self._one_source()
+        return self
+
+    def _one_source(self) -> None:
+        if (self.model is None) == (self.file is None):
+            raise ValueError("give either `model`, a shipped model, or `file`, the path of an FMU")
 
 
 class District(Section):
