@@ -83,18 +83,11 @@ class Integrator:
         from fmpy.sundials import CVodeSolver
 
         fmu, description = self._fmu, self._archive.description
-        if self._archive.fmi3:  # FMPy counts an array of states as one
-            states, indicators = (
-                sum(math.prod(unknown.variable.shape) for unknown in unknowns)
-                for unknowns in (description.derivatives, description.eventIndicators)
-            )
-            derivatives = fmu.getContinuousStateDerivatives
-        else:
-            states = description.numberOfContinuousStates
-            indicators, derivatives = description.numberOfEventIndicators, fmu.getDerivatives
+        fmi3 = self._archive.fmi3
+        derivatives = fmu.getContinuousStateDerivatives if fmi3 else fmu.getDerivatives
         return CVodeSolver(
-            nx=states,
-            nz=indicators,
+            nx=description.numberOfContinuousStates,
+            nz=description.numberOfEventIndicators,
             get_x=fmu.getContinuousStates,
             set_x=self._guarded(fmu.setContinuousStates),
             get_dx=self._guarded(derivatives),
