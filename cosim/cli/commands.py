@@ -7,6 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
+from cosim.cli.fmu_export import export
+from cosim.cli.fmu_inspect import inspect
 from cosim.cli.serve import serve_controller
 from cosim.errors import InputError, Problems, RunError, suggest
 
@@ -164,6 +166,13 @@ def campaign(
 
 
 app.command()(serve_controller)
+
+fmu = typer.Typer(
+    help="Look into FMUs, and export ours.", no_args_is_help=True, rich_markup_mode=None
+)
+fmu.command()(inspect)
+fmu.command()(export)
+app.add_typer(fmu, name="fmu")
 
 
 @app.command()
