@@ -58,10 +58,20 @@ def quoted(value: object) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
+def check_extent(path: Path, data: bytes) -> None:
+    """The limits of `split_cells`, ahead of decoding, which can take five times the memory."""
+    if data.count(b"\n") > MAX_LINES:
+        raise _too_many_lines(path)
+    head = data[:_MAX_HEADER_CHARS].splitlines()[:HEADER_LINES]
+    for mark in (b",", b";", b"\t", b"|"):
+        if data.count(mark) > MAX_CELLS or any(line.count(mark) > MAX_COLUMNS for line in head):
+            raise _too_many_cells(path)
+
+
 def split_cells(path: Path, text: str, score: Score, separators: str = ",;\t| ") -> Cells:
     """`score` counts the expected names in a line; the line that scores best is the header."""
     if text.count("\n") > MAX_LINES:
-        raise InputError(f"{path}: more than {MAX_LINES:,} lines; shorten it")
+        raise _too_many_lines(path)
     header_line, separator, names = _find_header(path, text, score, separators)
     body = "".join(text.split("\n", header_line)[header_line:])
     body = body.replace("\xa0", " ")
@@ -180,6 +190,10 @@ def _by_column(raw: Cells, rows: Any, names: list[str], header_line: int) -> Cel
         ),
     )
     return cells
+
+
+def _too_many_lines(path: Path) -> InputError:
+    return InputError(f"{path}: more than {MAX_LINES:,} lines; shorten it")
 
 
 def _too_many_cells(path: Path) -> InputError:

@@ -18,7 +18,7 @@ from cosim.inputs.cells import HEADER_LINES, MAX_LINES, Cells, Score, normalise,
 from cosim.inputs.numbers import EITHER
 
 MAX_UNPACKED_BYTES = 100_000_000
-MAX_SHEET_CELLS = 4_000_000
+MAX_WORKBOOK_CELLS = 4_000_000
 _XML_BYTES_PER_BYTE = 5
 
 
@@ -30,6 +30,8 @@ def read_workbook(path: Path, limit_bytes: int, score: Score, sheet: str | None)
         with zipfile.ZipFile(path) as archive:
             # zipfile never unpacks more than an entry declares.
             if sum(entry.file_size for entry in archive.infolist()) > limit_bytes:
+                raise _too_large(path, limit_bytes)
+            if _count_cells(archive) > MAX_WORKBOOK_CELLS:
                 raise _too_large(path, limit_bytes)
         # An open file, as openpyxl would judge a path by its ending. It warns about styles.
         with (
@@ -48,6 +50,16 @@ def read_workbook(path: Path, limit_bytes: int, score: Score, sheet: str | None)
         ) from None
     cells = split_cells(path, text, score, "\t")
     return replace(cells, row_word=f"sheet '{chosen.title}', row")
+
+
+def _count_cells(archive: zipfile.ZipFile) -> int:
+    """By their tags: parsing millions of cells only to refuse them would take many seconds."""
+    count = 0
+    for entry in archive.infolist():
+        with archive.open(entry) as file:
+            while chunk := file.read(1 << 20):
+                count += sum(map(chunk.count, (b"<c ", b"<c>", b":c ", b":c>")))
+    return count
 
 
 def _choose(path: Path, sheets: list[Any], score: Score, name: str | None) -> Any:
@@ -83,7 +95,7 @@ def _as_text(path: Path, sheet: Any, limit_bytes: int) -> str:
         cells += len(row)
         # Counted first: many cells can share one long string.
         size += sum(len(cell) for cell in row if isinstance(cell, str))
-        if cells > MAX_SHEET_CELLS or size > limit_bytes or len(lines) > MAX_LINES:
+        if cells > MAX_WORKBOOK_CELLS or size > limit_bytes or len(lines) > MAX_LINES:
             raise _too_large(path, limit_bytes)
         lines.append("\t".join(["" if cell is None else _spell(cell) for cell in row]))
     return unicodedata.normalize("NFC", "\n".join(lines))
@@ -107,5 +119,5 @@ def _spell(cell: object) -> str:
 def _too_large(path: Path, limit_bytes: int) -> InputError:
     return InputError(
         f"{path}: too large, the limit for a workbook is {limit_bytes / 1e6:.3g} MB unpacked and "
-        f"{MAX_SHEET_CELLS:,} cells; remove other sheets, or save the sheet as CSV"
+        f"{MAX_WORKBOOK_CELLS:,} cells; remove other sheets, or save the sheet as CSV"
     )

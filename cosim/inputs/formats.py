@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from cosim.errors import InputError
-from cosim.inputs.cells import Cells, Score, split_cells
+from cosim.inputs.cells import Cells, Score, check_extent, split_cells
 from cosim.inputs.reading import Reading
 from cosim.inputs.text import read_text
 
@@ -29,5 +29,7 @@ def read_cells(path: Path, limit_bytes: int, score: Score, reading: Reading) -> 
 
         cells = read_parquet(path, limit_bytes)
     else:
-        cells = split_cells(path, read_text(path, limit_bytes, reading.encoding), score)
+        cells = split_cells(
+            path, read_text(path, limit_bytes, reading.encoding, check_extent), score
+        )
     return replace(cells, decimal=reading.decimal)

@@ -5,6 +5,7 @@ import gzip
 import logging
 import unicodedata
 import zlib
+from collections.abc import Callable
 from pathlib import Path
 
 from cosim.errors import InputError
@@ -28,9 +29,18 @@ _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp850", "mac_roman", "cp932", "gb1
 _CONTROLS = [chr(code) for code in (*range(9), *range(14, 26))]
 
 
-def read_text(path: Path, limit_bytes: int, encoding: str | None = None) -> str:
+def read_text(
+    path: Path,
+    limit_bytes: int,
+    encoding: str | None = None,
+    check: Callable[[Path, bytes], None] | None = None,
+) -> str:
     """The file's text with `\\n` line ends. For gzip, the limit is on the unpacked size."""
-    text = _decode(path, _read_bytes(path, limit_bytes), encoding)
+    data = _read_bytes(path, limit_bytes)
+    if check:
+        check(path, data)
+    text = _decode(path, data, encoding)
+    del data
     # Joined files keep their marks, and some exports end in padding or a DOS end-of-file.
     text = text.replace("\ufeff", "").rstrip("\0\x1a")
     if any(control in text for control in _CONTROLS):

@@ -36,7 +36,9 @@ class TimedFile:
 
         def score(names: list[str]) -> int:
             timed = any(p.fullmatch(name) for name in names for p in (_TIME_NAME, _START, _END))
-            return timed + len(expected.intersection(names))
+            split = (name.split("_", 12) for name in names if expected)
+            starts = {"_".join(words[: n + 1]) for words in split for n in range(len(words))}
+            return timed + len(expected & starts)
 
         self.cells = read_cells(path, LIMIT_BYTES, score, reading)
         self.numbers = Numbers(self.cells)

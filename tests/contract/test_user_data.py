@@ -91,8 +91,8 @@ def test_cost_and_co2_equal_a_hand_calculation(small, hourly):
     }  # fmt: skip
     run = small.run("simple", {"tariff": tariff})
     cost = co2 = sold = 0
-    for step, row in enumerate(run.timeseries.itertuples()):
-        grid_kwh, heat_kwh = row.import_kw / 4, row.heat_supply_kw / 4
+    energies = run.timeseries[["district.import_kw", "district.heat_supply_kw"]].to_numpy(float) / 4
+    for step, (grid_kwh, heat_kwh) in enumerate(energies):
         price = hourly[1][step // 4] / 1000 + 0.15 if grid_kwh > 0 else 0.07
         cost += grid_kwh * price + heat_kwh * 0.09
         co2 += max(grid_kwh, 0) * 0.4 + heat_kwh * 0.2

@@ -134,6 +134,15 @@ def test_options_settle_what_a_file_leaves_open(tmp_path):
     assert found.values.tolist() == [1234, 2000]
 
 
+def test_a_price_file_with_spaces_after_its_separators(tmp_path):
+    (path := tmp_path / "p.csv").write_text(
+        "Datum von; Datum bis; Polen [€/MWh]\n"
+        "14.01.2019 00:00; 14.01.2019 01:00; -5,5\n14.01.2019 01:00; 14.01.2019 02:00; 20"
+    )
+    found = read_signal(TimedFile(path, Reading("UTC"), ["Polen"]), "a_eur_kwh", ["Polen"])
+    assert found.values == pytest.approx([-0.0055, 0.02])
+
+
 def test_meter_registers(tmp_path):
     text = "time,In kWh,Out kWh\n2019-01-01 0:00,10,5\n2019-01-01 0:30,12,5\n2019-01-01 1:00,15,6"
     found = signal(tmp_path, text, add=["in"], subtract=["out"], meter=True)
