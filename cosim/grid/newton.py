@@ -11,6 +11,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 from pandapower.auxiliary import ppException
+from pandapower.control import run_control
 from pandapower.pypower.idx_bus import BUS_TYPE, REF
 
 from cosim.arrays import Floats, Ints
@@ -27,6 +28,10 @@ _LINK_OHM_PER_KV2 = 1e-5  # on 1 MVA, a drop of 1e-5 pu
 _LOSSY = ("line", "trafo", "trafo3w", "impedance", "dcline", "tcsc", "line_dc")
 
 Settings = dict[str, dict[str, list[float]]]
+
+
+class _Hunting(Exception):
+    """The net's controllers came back to a setting that they had left, so they never settle."""
 
 
 @contextmanager
@@ -83,7 +88,13 @@ class Newton:
         before = self.get_settings()
         for options in (_FIRST_TRY, _SECOND_TRY):
             self._set_loads(power_kw)
-            if self._run(options, self.controlled):
+            try:
+                solved = self._run(options, self.controlled)
+            except _Hunting:
+                row[signals.RETRIED] = 1.0
+                self.set_settings(before)
+                solved = self._run(options, False)
+            if solved:
                 self.read(row)
                 self._set_loads(np.zeros_like(power_kw))
                 return True
@@ -143,9 +154,23 @@ class Newton:
         if control:
             # Fresh copies keep all state in the net's tables, where a checkpoint finds it.
             self.net.controller["object"] = copy.deepcopy(self._controllers)
+        # A controller with a hunting limit returns to a setting on purpose, and then stops.
+        watch = control and not any(getattr(c, "hunting_limit", None) for c in self._controllers)
+        visited: list[Settings] = []
+
+        def run(net: Any, **_: Any) -> None:
+            if watch and [settings := self.get_settings()] != visited[-1:]:
+                if settings in visited:
+                    raise _Hunting
+                visited.append(settings)
+            pp.runpp(net, numba=False, lightsim2grid=False, **options)
+
         try:
             with quiet():
-                pp.runpp(self.net, run_control=control, numba=False, lightsim2grid=False, **options)
+                if control:
+                    run_control(self.net, run=run)
+                else:
+                    run(self.net)
         except (ppException, np.linalg.LinAlgError):
             return False
         return bool(self.net.converged)

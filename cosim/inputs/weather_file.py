@@ -126,7 +126,7 @@ def _table(path: Path, step_s: int, zone: str | None) -> tuple[Clock, int, list[
         series = read_series(path, step_s, zone)
     except InputError as error:
         raise InputError(
-            *(problem.replace("profiles.zone", "weather.zone") for problem in error.problems),
+            *(_for_weather(problem) for problem in error.problems),
             f"{path}: read as a table of time, outdoor_c and ghi_w_m2, since it is not an EPW "
             "file, a PVGIS or DWD typical year or a KNMI hourly file",
         ) from None
@@ -148,6 +148,12 @@ def _table(path: Path, step_s: int, zone: str | None) -> tuple[Clock, int, list[
         rows.append(values if name == "outdoor_c" else values.clip(0))
     problems.raise_any()
     return series.clock, series.source_step_s, rows
+
+
+def _for_weather(problem: str) -> str:
+    """The table reader's advice names the keys of profile files."""
+    problem = problem.replace("profiles.zone", "weather.zone")
+    return problem.replace(", or set `profiles.time_column`", "")
 
 
 def _diffuse(ghi_w_m2: Floats, clock: Clock, latitude_deg: float, longitude_deg: float) -> Floats:

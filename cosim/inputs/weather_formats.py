@@ -117,7 +117,7 @@ def read_hours(path: Path, text: str) -> Hours | None:
     formats: list[tuple[str, Callable[[Path, list[str], list[str], int], Hours]]] = [
         (r'"?location"?[,;\t]([^,;\t]*[,;\t]){8}', _epw),
         (r'"?time\(utc\).*g\(h\)', _pvgis),
-        (r'[#\s"]*stn\W+yyyymmdd', _knmi),
+        (r"(?=.*\bstn\b).*\byyyymmdd\b", _knmi),
         (r"(rg\s+is|rw\s+hw)\s+mm\s+dd\s+hh", _dwd),
     ]
     for pattern, read in formats:

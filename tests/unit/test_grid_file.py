@@ -17,7 +17,7 @@ from cosim.district.grid import load_grid
 from cosim.errors import InputError
 from cosim.grid.flow import PowerFlow
 from cosim.grid.netfile import built_in_net, read_net
-from cosim.grid.signals import FIRST_BUILDING
+from cosim.grid.signals import FAILED, FIRST_BUILDING, RETRIED
 from cosim.inputs.table import read_table
 from cosim.study.files import named_files
 from cosim.study.keys.grid import BUILT_IN_NETS, Grid
@@ -125,3 +125,15 @@ def test_workbooks_are_screened_and_pickles_refused(tmp_path):
         read_net(path)
     with pytest.raises(InputError, match="from_pickle"):
         read_net(tmp_path / "net.p")
+
+
+def test_a_hunting_tap_changer_is_held_and_counted():
+    grid = grid_of(2, file="simple_four_bus_system")
+    pp.runpp(grid.net, numba=False)
+    held_pu = grid.net.res_bus.vm_pu
+    busbar_pu = held_pu[grid.net.trafo.lv_bus[0]]
+    # A band between two taps, which are 2.5 % apart.
+    pp.control.DiscreteTapControl(grid.net, 0, busbar_pu + 0.01, busbar_pu + 0.011)
+    row = PowerFlow(grid, "fast", 1.0).solve(np.zeros(2), 0)
+    assert (row[RETRIED], row[FAILED]) == (1, 0)
+    assert row[FIRST_BUILDING:] == pytest.approx(held_pu[grid.buses].to_numpy(), abs=1e-8)
