@@ -12,11 +12,13 @@ from cosim.control.host import Host
 from cosim.control.seats import assign_seats, check_controllers, describe_sites
 from cosim.district.assemble import Blueprint, assemble
 from cosim.district.buildings import Buildings, load_buildings
+from cosim.district.grid import load_grid
+from cosim.district.heat import with_supply_curve
 from cosim.district.series import Inputs, load_inputs
 from cosim.errors import InputError, Problems, RunError
 from cosim.forecast.service import Forecasts, make_forecaster
 from cosim.grid.flow import PowerFlow
-from cosim.grid.layout import Grid, lay_out
+from cosim.grid.layout import Grid
 from cosim.grid.signals import DISTRICT_SIGNALS
 from cosim.layout import Layout
 from cosim.results.formulas import Recorded
@@ -59,10 +61,11 @@ def set_up(case: Case, work: Path, cleanup: ExitStack, problems: Problems) -> Se
     if buildings is not None:
         with problems.gather():
             inputs = load_inputs(case, buildings, clock, history_days)
+            inputs = with_supply_curve(inputs, settings.heat_network)
         with problems.gather():
             blueprint = assemble(case, buildings, inputs, work)
         with problems.gather(case.place("grid")):
-            grid = _grid(case, buildings)
+            grid = load_grid(case, buildings)
     problems.raise_any()
     assert buildings is not None and inputs is not None
     warmup = min(time.warmup_days * clock.steps_per_day, inputs.index(clock.start))
@@ -82,17 +85,6 @@ def set_up(case: Case, work: Path, cleanup: ExitStack, problems: Problems) -> Se
     )  # fmt: skip
     _check_formulas(case, setup)
     return setup
-
-
-def _grid(case: Case, buildings: Buildings) -> Grid:
-    grid = case.settings.grid
-    return lay_out(
-        buildings.positive(grid.design_kw),
-        buildings_per_feeder=grid.buildings_per_feeder,
-        spacing_m=grid.spacing_m,
-        service_m=grid.service_m,
-        plant_kw=max(0.0, buildings.values(grid.plant_design_kw).sum()),
-    )
 
 
 def _parameters(case: Case, blueprint: Blueprint) -> dict[str, Floats]:

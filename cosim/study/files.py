@@ -4,15 +4,26 @@ from collections.abc import Callable
 from typing import Any
 
 from cosim.plugins import source_file
+from cosim.study.keys.grid import BUILT_IN_NETS
 from cosim.study.overrides import FREE_NAMES
 
-_FILE_KEYS = frozenset({"file", "table", "pipes"})
+_FILE_KEYS = frozenset({"file", "table", "pipes", "nodes"})
 _PLUGIN_KEYS = frozenset({"use", "controller", "fallback", "district", "forecast"})
-_NO_FILES = FREE_NAMES | {"options", "setpoints", "constants", "totals", "kpis", "report"}
+_NO_FILES = FREE_NAMES | {
+    "options",
+    "setpoints",
+    "constants",
+    "totals",
+    "kpis",
+    "report",
+    "columns",
+}
 
 
 def map_files(data: Any, change: Callable[[str], str], key: str = "") -> Any:
     """A copy of study data with every file name passed through `change`."""
+    if key == "grid" and isinstance(data, dict) and isinstance(file := data.get("file"), str):
+        return data if file in BUILT_IN_NETS else data | {"file": change(file)}
     if isinstance(data, dict) and key not in _NO_FILES:
         # Below `buildings` stand controllers, under the buildings' names.
         return {
