@@ -11,7 +11,7 @@ from cosim.clock import Clock
 from cosim.control.host import Host
 from cosim.control.seats import assign_seats, check_controllers, describe_sites
 from cosim.district.assemble import Blueprint, assemble
-from cosim.district.buildings import Buildings, load_buildings
+from cosim.district.buildings import load_buildings
 from cosim.district.grid import load_grid
 from cosim.district.heat import with_supply_curve
 from cosim.district.series import Inputs, load_inputs
