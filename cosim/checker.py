@@ -62,7 +62,7 @@ def check_study(study: Study, scenarios: Sequence[str]) -> Findings:
 
 def _summarise(case: Case, setup: Setup) -> Iterator[InputSummary]:
     time, inputs = case.settings.time, setup.inputs
-    first = inputs.index(time.start)
+    first = inputs.index(setup.clock.time(setup.warmup))
     signals = inputs.building | inputs.district
     for name, origin in inputs.origins.items():
         if origin.row is not None:

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 from cosim.arrays import Floats
 from cosim.errors import InputError, RunError, suggest
 from cosim.optimise.matrices import Matrices, NotCompilable, to_matrices
-from cosim.optimise.solvers import Highs, Piqp
+from cosim.optimise.solvers import Highs, Piqp, Result
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,9 @@ class Solution:
     def __getitem__(self, name: str) -> Floats:
         values: Floats = self._values[self._places[name]]
         return values
+
+
+Rounding = Callable[[Solution], Mapping[str, Any]]
 
 
 class CompiledModel:
@@ -91,14 +94,41 @@ class CompiledModel:
         if self._matrices is None:
             objective, bound = self._solve_plainly()
             x = np.array([item.value for item in self._free], dtype=float)
-        else:
-            self._matrices.update()
-            x, objective, bound = self._solver.solve()
-            objective, bound = self._matrices.sign * objective, self._matrices.sign * bound
-            for variable, value in zip(self._free, x.tolist(), strict=True):
-                variable._value = value  # Pyomo's checked setter would cost as much as the solve
-        values = np.append(x, [item.value for item in self._fixed])
-        return Solution(float(objective), float(bound), values, self._places)
+            return self._solution(Result(x, objective, bound), 1.0)
+        self._matrices.update()
+        return self._keep(self._solver.solve(), self._matrices.sign)
+
+    def solve_rounded(self, rounding: Rounding, /, **parameters: Any) -> Solution:
+        """Like `solve`, for a MILP too large to branch on: it starts from its relaxation, rounded.
+
+        `rounding` gets the relaxation's solution, and returns whole values for all the integer
+        variables, by name. The plain route has no use for it.
+        """
+        if self._matrices is None or not isinstance(self._solver, Highs):
+            return self.solve(**parameters)
+        for name, values in parameters.items():
+            self._set(name, values)
+        self._matrices.update()
+        sign = self._matrices.sign
+
+        def rounded(relaxed: Result) -> Floats:
+            x = (solution := self._solution(relaxed, sign))._values.copy()
+            for name, values in rounding(solution).items():
+                x[self._places[name]] = np.ravel(values)
+            return x.round()
+
+        return self._keep(self._solver.solve_rounded(rounded), sign)
+
+    def _keep(self, result: Result, sign: float) -> Solution:
+        for variable, value in zip(self._free, result.x.tolist(), strict=True):
+            variable._value = value  # Pyomo's checked setter would cost as much as the solve
+        return self._solution(result, sign)
+
+    def _solution(self, result: Result, sign: float) -> Solution:
+        values = np.append(result.x, [item.value for item in self._fixed])
+        return Solution(
+            float(sign * result.objective), float(sign * result.bound), values, self._places
+        )
 
     def _set(self, name: str, values: Any) -> None:
         if name not in self._parameters:

@@ -1,5 +1,8 @@
 """PIQP and HiGHS on compiled matrices. A result never depends on the solves before it."""
 
+from collections.abc import Callable
+from contextlib import suppress
+from time import monotonic
 from typing import Any, NamedTuple
 
 import highspy
@@ -10,6 +13,8 @@ from scipy import sparse
 from cosim.arrays import Floats
 from cosim.errors import RunError
 from cosim.optimise.matrices import Matrices, is_convex
+
+_SIMPLEX_VARIABLES = 50_000  # beyond this, the interior-point method is faster
 
 
 class Result(NamedTuple):
@@ -67,7 +72,36 @@ class Highs:
         self._rows: Any = None
         self._options = {"output_flag": False, "mip_rel_gap": gap, "time_limit": time_limit_s}
 
-    def solve(self, relax: bool = False, start: Floats | None = None) -> Result:
+    def solve(self) -> Result:
+        return self._result(self._load(self._m.integer), self._m.integer.any())
+
+    def solve_rounded(self, rounding: Callable[[Result], Floats]) -> Result:
+        """Branches only if the relaxation, rounded, is not within the gap of its own bound."""
+        started, m = monotonic(), self._m
+        relaxation = self._load(np.zeros_like(m.integer))
+        if len(m.variables) > _SIMPLEX_VARIABLES:
+            relaxation.setOptionValue("solver", "ipm")
+            relaxation.setOptionValue("run_crossover", "off")
+        relaxed = self._result(relaxation, False)
+        where = np.flatnonzero(m.integer).astype(np.int32)
+        values = rounding(relaxed)[where]
+        relaxation.changeColsBounds(len(where), where, values, values)
+        relaxation.setOptionValue("solver", "simplex")
+        best = None
+        with suppress(RunError):
+            best = self._result(relaxation, False)._replace(bound=relaxed.objective)
+        left_s = self._options["time_limit"] - (monotonic() - started)
+        allowed = self._options["mip_rel_gap"]
+        if best and (left_s <= 0 or best.objective - best.bound <= allowed * abs(best.objective)):
+            return best
+        highs = self._load(m.integer)
+        highs.setOptionValue("time_limit", max(left_s, 1.0))
+        if best:
+            highs.setSolution(len(best.x), np.arange(len(best.x), dtype=np.int32), best.x)
+        found = self._result(highs, True)
+        return found._replace(bound=max(found.bound, relaxed.objective))
+
+    def _load(self, is_integer: Any) -> Any:
         m, highs = self._m, highspy.Highs()
         for name, value in self._options.items():
             highs.setOptionValue(name, value)
@@ -76,22 +110,22 @@ class Highs:
         if m.p.csc.nnz:
             _require_convex(m)
         rows, square = self._rows, sparse.tril(m.p.csc, format="csc")
-        integer = (m.integer & (not relax)).astype(np.int32)
+        integer = is_integer.astype(np.int32)
         highs.passModel(
             rows.shape[1], rows.shape[0], rows.nnz, square.nnz, 1, 1, 1, m.offset.values[0],
             m.c.values, m.x_low.values, m.x_high.values,
             np.concatenate([m.b.values, m.low.values]), np.concatenate([m.b.values, m.high.values]),
             rows.indptr, rows.indices, rows.data, square.indptr, square.indices, square.data, integer,
         )  # fmt: skip
-        if start is not None:
-            known = np.flatnonzero(~np.isnan(start)).astype(np.int32)
-            highs.setSolution(len(known), known, start[known])
+        return highs
+
+    def _result(self, highs: Any, branched: bool) -> Result:
         highs.run()
         status, info = highs.getModelStatus(), highs.getInfo()
-        has_incumbent = integer.any() and info.primal_solution_status == 2
+        has_incumbent = branched and info.primal_solution_status == 2
         if status != highspy.HighsModelStatus.kOptimal and not has_incumbent:
             raise RunError(f"HiGHS found no solution: {highs.modelStatusToString(status)}")
-        x = np.array(highs.getSolution().col_value)
-        objective = info.objective_function_value
-        bound = info.mip_dual_bound if integer.any() else objective
-        return Result(np.where(integer, x.round(), x), objective, bound)
+        x, objective = np.array(highs.getSolution().col_value), info.objective_function_value
+        if not branched:
+            return Result(x, objective, objective)
+        return Result(np.where(self._m.integer, x.round(), x), objective, info.mip_dual_bound)

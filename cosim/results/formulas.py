@@ -82,6 +82,7 @@ class Recorded:
             "mean": lambda x: np.nanmean(x),
             "peak": lambda x: np.nanmax(x),
             "least": lambda x: np.nanmin(x),
+            "fairness": _fairness,
             "any_day": self._any_day,
         }
         deferred = {
@@ -136,6 +137,12 @@ class Recorded:
         """1 through each local day on which `condition` holds at some time."""
         days = self.times.tz_convert(self.clock.zone).tz_localize(None).to_numpy().astype("M8[D]")
         return np.isin(days, days[condition > 0]).astype(float)
+
+
+def _fairness(values: Floats) -> Any:
+    """Jain's index: 1 if all are equal, or all 0, and 1/n if one has it all."""
+    squares = np.sum(values**2)
+    return np.sum(values) ** 2 / (np.size(values) * squares) if squares > 1e-12 else 1.0
 
 
 def _sum(values: Floats) -> Any:

@@ -154,7 +154,7 @@ def _describe(case: Case, setup: Setup) -> dict[str, Any]:
         "status": "running",
         "scenario": case.scenario,
         "seed": settings.seed,
-        "start": time.start.isoformat(),
+        "start": setup.clock.time(setup.warmup).isoformat(),
         "step_s": time.step_s,
         "steps": time.steps,
         "steps_done": 0,

@@ -15,6 +15,7 @@ from cosim.district.buildings import load_buildings
 from cosim.district.grid import load_grid
 from cosim.district.heat import with_supply_curve
 from cosim.district.series import Inputs, load_inputs
+from cosim.district.weather import run_clock
 from cosim.errors import InputError, Problems, RunError
 from cosim.forecast.service import Forecasts, make_forecaster
 from cosim.grid.flow import PowerFlow
@@ -51,7 +52,6 @@ class Setup:
 def set_up(case: Case, work: Path, cleanup: ExitStack, problems: Problems) -> Setup:
     """Raises with `problems` and its own together. What it opens, `cleanup` closes."""
     settings, time = case.settings, case.settings.time
-    clock = Clock(time.start, time.step_s, time.steps, time.zone)
     check_controllers(case, problems)
     history_days, buildings, inputs = 0.0, None, None
     with problems.gather(case.place("forecast")):
@@ -60,6 +60,7 @@ def set_up(case: Case, work: Path, cleanup: ExitStack, problems: Problems) -> Se
         buildings = load_buildings(case)
     if buildings is not None:
         with problems.gather():
+            clock = run_clock(case)
             inputs = load_inputs(case, buildings, clock, history_days)
             inputs = with_supply_curve(inputs, settings.heat_network)
         with problems.gather():

@@ -1,7 +1,7 @@
 """The keys of a study file. docs/study-file.md describes them."""
 
 from datetime import UTC, datetime
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     Field,
@@ -15,8 +15,8 @@ from cosim.study.keys.devices import District
 from cosim.study.keys.fields import Instant, Positive, Seconds, Section, Zone
 from cosim.study.keys.grid import Grid
 from cosim.study.keys.heat import HeatNetwork
-from cosim.study.keys.weather import Weather
 from cosim.study.keys.simulators import Simulator
+from cosim.study.keys.weather import Weather
 
 FORMAT = 1
 MAX_DAYS = 36_600
@@ -29,6 +29,16 @@ class Time(Section):
     coupling_step_s: Positive | None = None
     warmup_days: Annotated[int, Field(ge=0, le=365)] = 0
     zone: Zone = "UTC"
+    coldest_week: bool = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _start_by_name(cls, value: Any) -> Any:
+        if isinstance(value, dict) and value.get("start") == "coldest-week":
+            return {key: own for key, own in value.items() if key != "start"} | {
+                "coldest_week": True
+            }
+        return value
 
     @model_validator(mode="after")
     def _steps_fit(self) -> Self:
