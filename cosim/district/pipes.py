@@ -86,8 +86,8 @@ def _building_nodes(
     if missing := [row for row, node in enumerate(nodes) if node not in known][:20]:
         raise InputError(
             *(
-                f"{network.pipes} has no node '{nodes[row]}' for {buildings.describe(row)}; name it "
-                f"in the building table's column heat_node: {suggest(nodes[row], known)}"
+                f"{network.pipes} has no node '{nodes[row]}' for {buildings.describe(row)}; "
+                f"name it in the buildings' column heat_node: {suggest(nodes[row], known)}"
                 for row in missing
             )
         )

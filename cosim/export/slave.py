@@ -9,7 +9,7 @@ import sys
 import uuid
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from importlib.resources import files as package_files
+from importlib.metadata import distribution
 from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
@@ -112,7 +112,8 @@ def pack(
         "resources/slavemodule.txt": f"{name}_fmu".encode(),
         f"resources/{name}_fmu.py": script.encode(),
     }
-    binaries = Path(str(package_files("pythonfmu")), "resources", "binaries")
+    # Not by import: another FMU in this process may have brought its own copy, without binaries.
+    binaries = Path(str(distribution("pythonfmu").locate_file("pythonfmu/resources/binaries")))
     for system, suffix in _LIBRARIES.items():
         for library in binaries.glob(f"{system}/*{suffix}"):
             files[f"binaries/{system}/{name}{suffix}"] = library.read_bytes()

@@ -51,12 +51,21 @@ class _Source:
                 return f"({terms[0]}{symbol}{terms[1]})"
         if isinstance(node, nodes.NegationExpression):
             return f"(-{terms[0]})"
-        if isinstance(node, nodes.UnaryFunctionExpression) and node.getname() in _FUNCTIONS:
-            return f"{node.getname()}({terms[0]})"
+        if isinstance(node, _CALLS) and node.getname() in _FUNCTIONS:
+            return f"{node.getname()}({','.join(terms)})"
         raise NotCompilable(f"a coefficient uses {node.getname()}")
 
 
-_FUNCTIONS = {"abs": abs, "exp": math.exp, "log": math.log, "sqrt": math.sqrt}
+# Pyomo joins a variable's bounds and its domain with min and max.
+_CALLS = (nodes.UnaryFunctionExpression, nodes.MinExpression, nodes.MaxExpression)
+_FUNCTIONS = {
+    "min": min,
+    "max": max,
+    "abs": abs,
+    "exp": math.exp,
+    "log": math.log,
+    "sqrt": math.sqrt,
+}
 
 
 class Vector:

@@ -115,7 +115,8 @@ class Highs:
             rows.shape[1], rows.shape[0], rows.nnz, square.nnz, 1, 1, 1, m.offset.values[0],
             m.c.values, m.x_low.values, m.x_high.values,
             np.concatenate([m.b.values, m.low.values]), np.concatenate([m.b.values, m.high.values]),
-            rows.indptr, rows.indices, rows.data, square.indptr, square.indices, square.data, integer,
+            rows.indptr, rows.indices, rows.data, square.indptr, square.indices, square.data,
+            integer,
         )  # fmt: skip
         return highs
 

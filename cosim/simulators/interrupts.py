@@ -27,4 +27,4 @@ def stop_request() -> Iterator[threading.Event]:
         yield requested
     finally:
         for number, default in ours.items():
-            signal.signal(number, default)  # type: ignore[arg-type]
+            signal.signal(number, default)

@@ -38,9 +38,8 @@ class Loop:
         simulate(self.nodes, sensors, first, stop, self._setup.clock.step_s, self._guests)
         # mosaik ends quietly if a simulator in another process raises.
         if self._tick < stop - 1:
-            raise RunError(
-                f"an attached simulator ended the run at {stamp(self._setup.clock.time(self._tick + 1))}"
-            )
+            when = stamp(self._setup.clock.time(self._tick + 1))
+            raise RunError(f"an attached simulator ended the run at {when}")
 
     def _commanded(self) -> Floats:
         """The plant's sensors, with the setpoints that the controllers have just given."""

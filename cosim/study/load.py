@@ -74,7 +74,9 @@ class Study:
         try:
             design = Design.model_validate(self._campaign)
         except ValidationError as error:
-            return Design(), [f"{at(*_key(d))}: {_explain(d, Design)}" for d in error.errors()]
+            return Design.model_validate({}), [
+                f"{at(*_key(d))}: {_explain(d, Design)}" for d in error.errors()
+            ]
         found = [
             f"{at('scenarios')}: there is no scenario '{name}'; {suggest(name, self.scenarios)}"
             for name in design.scenarios or ()

@@ -45,7 +45,8 @@ def random_inputs(variables):
     columns = {"time": times}
     for v in variables:
         if v.causality == "input":
-            values = v.start + (0.05 * abs(v.start) + 0.05) * rng.random(len(times))
+            spread = 1 if (v.start, v.maximum) == (0, 1) else 0.05 * abs(v.start) + 0.05  # a switch
+            values = v.start + spread * rng.random(len(times))
             columns[v.name] = values.clip(v.minimum, v.maximum)
     return np.rec.fromarrays(list(columns.values()), names=list(columns))
 

@@ -22,7 +22,9 @@ def knapsack(kind):
     m.I = pyo.RangeSet(6)
     m.weight = pyo.Param(m.I, mutable=True, initialize=1.0)
     m.room = pyo.Param(mutable=True, initialize=5.0)
-    m.x = pyo.Var(m.I, within=pyo.Integers if kind == "milp" else pyo.Reals, bounds=(0, m.room))
+    m.x = pyo.Var(
+        m.I, within=pyo.Integers if kind == "milp" else pyo.NonNegativeReals, bounds=(0, m.room)
+    )
     m.base = pyo.Var(initialize=1.0)
     m.base.fix()
     m.carried = pyo.Expression(expr=sum(m.weight[i] * m.x[i] for i in m.I))
