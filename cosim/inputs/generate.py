@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from cosim.arrays import Floats
 from cosim.clock import Clock
 from cosim.errors import InputError, Problems, suggest
-from cosim.inputs import shapes
+from cosim.inputs import schedule, shapes
 from cosim.inputs.resample import QUARTER_S, calendar_years, resample
 from cosim.inputs.weather import Weather
 
@@ -45,8 +45,12 @@ SHAPES = {
 
 
 def check_options(shape: str, option_names: Iterable[str]) -> None:
+    if shape == "schedule":
+        schedule.check_options(list(option_names))
+        return
     if shape not in SHAPES:
-        raise InputError(f"unknown profile shape '{shape}'; {suggest(shape, SHAPES)}")
+        hint = suggest(shape, [*SHAPES, "schedule"])
+        raise InputError(f"unknown profile shape '{shape}'; {hint}")
     names, required = list(option_names), SHAPES[shape].required
     known = [*required, *SHAPES[shape].defaults]
     problems = Problems()
@@ -62,8 +66,11 @@ def check_options(shape: str, option_names: Iterable[str]) -> None:
 def check_values(shape: str, options: Mapping[str, Floats], buildings: int) -> None:
     """Refuse what `generate` would refuse, without generating anything."""
     check_options(shape, options)
-    kind, problems = SHAPES[shape], Problems()
     values = {name: np.broadcast_to(value, buildings) for name, value in options.items()}
+    if shape == "schedule":
+        schedule.check_values(values)
+        return
+    kind, problems = SHAPES[shape], Problems()
     for name, value in values.items():
         largest = _LARGEST.get(name, 1e9)
         for index in np.flatnonzero(~((value >= 0) & (value <= largest)))[:5]:
@@ -97,9 +104,11 @@ def generate(
     Whole years are drawn, one building at a time, so no value depends on the clock's window.
     """
     check_values(shape, options, buildings)
+    given = {name: np.broadcast_to(value, buildings) for name, value in options.items()}
+    if shape == "schedule":
+        return schedule.schedule(given, buildings, clock)
     kind = SHAPES[shape]
-    values = {name: np.full(buildings, value) for name, value in kind.defaults.items()}
-    values |= {name: np.broadcast_to(value, buildings) for name, value in options.items()}
+    values = {name: np.full(buildings, value) for name, value in kind.defaults.items()} | given
     profiles = np.zeros((buildings, clock.steps), dtype=np.float32)
     for year, ticks in calendar_years(clock):
         # Keyed by shape, so that two PV signals see the same clouds.
