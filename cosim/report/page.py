@@ -18,6 +18,7 @@ from cosim.report.sections import (
     maps,
     notices,
     provenance,
+    schedules,
     splits,
     violations,
 )
@@ -31,6 +32,7 @@ _SECTIONS = {
     "violations": violations.content,
     "curves": curves.content,
     "splits": splits.content,
+    "schedules": schedules.content,
     "maps": maps.content,
     "building": building.content,
     "provenance": provenance.content,

@@ -4,6 +4,7 @@ import ast
 
 _SUFFIXES = {
     "_kg_s": "kg/s", "_m_s": "m/s", "_w_m2": "W/m²", "_eur_mwh": "EUR/MWh", "_eur_kwh": "EUR/kWh",
+    "_kg_kwh": "kg/kWh",
     "_kw": "kW", "_mw": "MW", "_w": "W", "_kwh": "kWh", "_mwh": "MWh", "_kvar": "kvar",
     "_kva": "kVA", "_bar": "bar", "_c": "°C", "_k": "K", "_pu": "pu", "_pct": "%", "_h": "h",
     "_s": "s", "_m3": "m³", "_m": "m", "_kg": "kg", "_t": "t", "_eur": "EUR",

@@ -115,4 +115,7 @@ def _check_formulas(case: Case, setup: Setup) -> None:
         for formula in plots.values():
             with problems.gather(case.place(f"report.{key}")):
                 recorded.evaluate(formula)
+    for formula in report.schedules.values():
+        with problems.gather(case.place("report.schedules")):
+            next(recorded.by_part(formula))
     problems.raise_any()

@@ -73,6 +73,7 @@ class Kpi(Section):
 class Report(Section):
     curves: dict[str, str] = {}
     splits: dict[str, dict[str, str]] = {}
+    schedules: dict[str, str] = {}
 
 
 class Settings(Section):

@@ -4,6 +4,7 @@
   for (const source of document.querySelectorAll(".plot + script")) {
     await draw(source.previousElementSibling, JSON.parse(source.textContent));
   }
+  await drawSchedules();
   await drawDistrict();
   document.body.dataset.drawn = "yes";
 })();
