@@ -99,3 +99,5 @@ report:
   curves:
     Fleet's electricity: chp_kw
     Grid import: import_kw
+  schedules:
+    MicroCHP runs: chp_on
