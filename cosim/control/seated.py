@@ -71,6 +71,8 @@ class Seated:
     def step(self, obs: Observation) -> Command | Fault:
         try:
             answer = self.controller.step(obs)
+        except InputError as error:  # the controller's own explanation
+            return Fault(str(error))
         except (Exception, SystemExit) as error:
             return Fault(f"it raised an exception\n{user_traceback(error)}")
         try:

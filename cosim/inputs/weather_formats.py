@@ -174,7 +174,7 @@ def _knmi(path: Path, lines: list[str], head: list[str], at: int) -> Hours:
     rows = _Rows(path, lines, at + 1, ["hh" if n == "h" else n for n in _names(head[at])])
     first_h = rows.first_hour(rows.numbers("yyyymmdd"), rows.numbers("hh") - 1, typical=False)
     air_c, ghi = rows.readings(("t", 0.1, AIR_RANGE_C), ("q", 1e4 / 3600, SUN_RANGE_W_M2))
-    return Hours(first_h, air_c, ghi, None)
+    return Hours(first_h, air_c, ghi, None, site_deg=(52.1, 5.18))  # De Bilt, mid-country
 
 
 def _dwd(path: Path, lines: list[str], head: list[str], at: int) -> Hours:

@@ -28,7 +28,7 @@ def compare(runs: Sequence[Run]) -> list[Row]:
 def format_value(value: float | None) -> str:
     if value is None:
         return "-"
-    if abs(value - round(value)) < 1e-12 or abs(value) >= 100:
+    if abs(value - round(value)) < 1e-12 or abs(value) >= 1000:
         return f"{value:.0f}"
     if abs(value) < 0.001:
         return f"{value:.0e}"

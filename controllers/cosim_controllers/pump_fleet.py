@@ -1,0 +1,56 @@
+"""The heating systems of Fink et al. 2015: each is an on/off converter, a buffer and a demand."""
+
+import numpy as np
+
+import cosim
+from cosim_controllers.booster_problem import Floats
+from cosim_controllers.checks import number, require_setpoints
+
+CIRCUITS = ("space", "water")
+
+
+class Systems:
+    """Arrays with all houses' space heating first, and then their hot water."""
+
+    def __init__(self, district: cosim.District) -> None:
+        for building in district.buildings:
+            require_setpoints(building, [f"{circuit}_on" for circuit in CIRCUITS])
+
+        def joined(parameter: str) -> Floats:
+            return np.concatenate([district.across(f"{c}_{parameter}") for c in CIRCUITS])
+
+        self.step_h = district.step_s / 3600
+        self.heat_kwh = joined("pump.nominal_kw") * self.step_h  # of one step
+        self.power_kw = joined("pump.nominal_kw") / joined("pump.cop")
+        self.capacity_kwh = joined("buffer.capacity_kwh")
+
+    @staticmethod
+    def level_kwh(obs: cosim.Observation) -> Floats:
+        return np.concatenate([obs.sensors[f"{circuit}_level_kwh"] for circuit in CIRCUITS])
+
+    @staticmethod
+    def setpoints(on: Floats) -> dict[str, Floats]:
+        parts = np.split(on.astype(float), len(CIRCUITS))
+        return {f"{circuit}_on": part for circuit, part in zip(CIRCUITS, parts, strict=True)}
+
+
+class Reference(cosim.DistrictController):
+    """A thermostat on each buffer of a heat-pump house, so that the pumps follow the demand."""
+
+    horizon_s = 0
+
+    def __init__(self, level: float = 0.5) -> None:
+        self._level = number("level", level, most=1)
+
+    def setup(self, district: cosim.District) -> None:
+        self._systems = Systems(district)
+
+    def step(self, obs: cosim.Observation) -> dict[str, Floats]:
+        systems = self._systems
+        return systems.setpoints(systems.level_kwh(obs) < self._level * systems.capacity_kwh)
+
+    def get_state(self) -> None:
+        """It has none."""
+
+    def set_state(self, state: None) -> None:
+        pass
