@@ -9,7 +9,7 @@ from cosim.clock import Clock
 from cosim.district.series import Inputs, Rows
 from cosim.forecast.forecasters import Forecaster, Foresight
 from cosim.plugins import check_options, load_class
-from cosim.study.keys.control import Forecast
+from cosim.study.keys.forecast import Forecast
 
 
 def make_forecaster(settings: Forecast) -> Forecaster:

@@ -9,10 +9,11 @@ from pydantic import (
 )
 
 from cosim.clock import DAY_S
-from cosim.study.keys.control import Control, Forecast
+from cosim.study.keys.control import Control
 from cosim.study.keys.data import Profiles, Tariff
 from cosim.study.keys.devices import District
 from cosim.study.keys.fields import Instant, Positive, Seconds, Section, Zone
+from cosim.study.keys.forecast import Forecast
 from cosim.study.keys.grid import Grid
 from cosim.study.keys.heat import HeatNetwork
 from cosim.study.keys.simulators import Simulator

@@ -47,7 +47,3 @@ class Control(ControllerChoice):
     fallback: Choice = Choice()
     timeout_s: Annotated[float, Field(gt=0, le=1e6)] | None = None
     realism: Realism = Realism()
-
-
-class Forecast(Choice):
-    use: str = "perfect"
