@@ -27,5 +27,6 @@ install: .venv/installed
 .venv/installed: pyproject.toml constraints.txt $(wildcard fmus/*/*.[ch] fmus/*/*.toml)
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt torch==2.13.0  # the extra `rnn`
 	$(BIN)/python -m pip install --quiet --no-deps gemseo-fmu==3.1.1  # only its FMUs, for tests
 	touch $@

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from cosim.api import run, run_campaign
     from cosim.control.api import Building, Controller, District, DistrictController, Observation
     from cosim.errors import InputError, RunError
+    from cosim.forecast.forecasters import Forecaster
     from cosim.gym import make_env
     from cosim.optimise.model import CompiledModel
     from cosim.results.folder import Run, load_run
@@ -23,6 +24,7 @@ __all__ = [
     "Controller",
     "District",
     "DistrictController",
+    "Forecaster",
     "InputError",
     "Observation",
     "Run",
@@ -36,7 +38,16 @@ __all__ = [
 ]
 
 # Imported on first use, lightest first, so that the command line and workers start at once.
-_MODULES = ("errors", "results.folder", "control.api", "study.load", "api", "gym", "optimise.model")
+_MODULES = (
+    "errors",
+    "results.folder",
+    "control.api",
+    "forecast.forecasters",
+    "study.load",
+    "api",
+    "gym",
+    "optimise.model",
+)
 
 
 def __getattr__(name: str) -> Any:

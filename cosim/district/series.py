@@ -42,12 +42,14 @@ class Inputs:
 
     `clock` covers the run and, as far as the data reach, its history and its horizon.
     `origins` has each signal, and `b01.load_kw` where a building has a file of its own.
+    `location_deg` is the latitude and longitude of the weather.
     """
 
     clock: Clock
     building: dict[str, Rows]
     district: dict[str, Rows]
     origins: dict[str, Origin]
+    location_deg: tuple[float, float]
 
     def index(self, time: datetime) -> int:
         return _steps_between(self.clock.start, time, self.clock.step_s)
@@ -89,7 +91,8 @@ def load_inputs(case: Case, buildings: Buildings, run: Clock, history_days: floa
                 clock = _clip(clock, run, held.span(run.step_s), held.path, single.key)
     problems.raise_any()
 
-    inputs = Inputs(clock, {}, {}, {})
+    outdoors = weather.at(clock)
+    inputs = Inputs(clock, {}, {}, {}, (outdoors.latitude_deg, outdoors.longitude_deg))
     if main:
         _lay_main(inputs, main, buildings, run)
     else:
@@ -103,7 +106,6 @@ def load_inputs(case: Case, buildings: Buildings, run: Clock, history_days: floa
                     settings.seed, name,
                 )  # fmt: skip
                 inputs.origins[name] = Origin("generated", run, run.step_s)
-    outdoors = weather.at(clock)
     for name in WEATHER_SIGNALS:
         inputs.district.setdefault(name, getattr(outdoors, name)[np.newaxis])
         inputs.origins.setdefault(name, Origin(weather.name, weather.span or run, weather.step_s))

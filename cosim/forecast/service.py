@@ -2,54 +2,96 @@
 
 from typing import Any
 
+import cloudpickle
 import numpy as np
 
 from cosim.arrays import Floats
-from cosim.clock import Clock
-from cosim.district.series import Inputs, Rows
-from cosim.forecast.forecasters import Forecaster, Foresight
-from cosim.plugins import check_options, load_class
-from cosim.study.keys.forecast import Forecast
+from cosim.clock import Clock, stamp
+from cosim.district.series import WEATHER_SIGNALS, Inputs, Rows
+from cosim.errors import Problems, RunError, Unsaveable
+from cosim.forecast.choice import make_forecasters, reach_days
+from cosim.forecast.forecasters import Foresight, FromWeather, LastWeek, Naive, Perfect
+from cosim.plugins import user_traceback
+from cosim.study.load import Case
 
-
-def make_forecaster(settings: Forecast) -> Forecaster:
-    kind = load_class(settings.use, "forecasters", (Forecaster,))
-    check_options(kind, settings.options)
-    forecaster: Forecaster = kind(**settings.options)
-    return forecaster
+# These only copy data that have been checked, and a year calls them 245,000 times.
+_UNCHECKED = (Perfect, Naive, LastWeek)
 
 
 class Forecasts:
-    def __init__(self, settings: Forecast, inputs: Inputs, clock: Clock) -> None:
+    def __init__(self, case: Case, inputs: Inputs, clock: Clock) -> None:
         self._clock, self._offset = clock, inputs.index(clock.start)
-        self._inputs = inputs
+        self._inputs, self._day = inputs, clock.steps_per_day
         self.names = tuple(inputs.building), tuple(inputs.district)
-        self._forecasters: dict[str, Forecaster] = {}
-        for signal in [*inputs.building, *inputs.district]:
-            forecaster = self._forecasters[signal] = make_forecaster(settings)
-            forecaster.signal, forecaster.step_s = signal, clock.step_s
+        self._forecasters = make_forecasters(case, inputs, clock)
+        self._scales = {name: own.scale for name, own in case.settings.forecast.signals.items()}
+        self._district = sorted(
+            enumerate(inputs.district), key=lambda item: item[1] not in WEATHER_SIGNALS
+        )
+        self._weather_rows = [self.names[1].index(name) for name in WEATHER_SIGNALS]
+        problems = Problems()
+        for signal, rows in (inputs.district | inputs.building).items():
+            if isinstance(forecaster := self._forecasters[signal], FromWeather):
+                forecaster.location_deg, days = inputs.location_deg, reach_days(forecaster)
+                with problems.gather(case.place(f"forecast.signals.{signal}")):
+                    past = self._past(rows, 0, days)
+                    forecaster.prepare(clock.start, past, self._past_weather(0, days))
+        problems.raise_any()
 
     def at(self, tick: int, steps: int, buildings: int) -> tuple[Floats, Floats]:
         """(buildings, signals, steps) and (district signals, steps), from `tick` on."""
-        building = np.empty((buildings, len(self._inputs.building), steps))
-        district = np.empty((len(self._inputs.district), steps))
+        inputs = self._inputs
+        building = np.empty((buildings, len(inputs.building), steps))
+        district = np.empty((len(inputs.district), steps))
         if steps:
-            for column, (signal, rows) in enumerate(self._inputs.building.items()):
-                building[:, column] = self._forecast(signal, rows, tick, steps)
-            for column, (signal, rows) in enumerate(self._inputs.district.items()):
-                district[column] = self._forecast(signal, rows, tick, steps)[0]
+            for row, signal in self._district:
+                district[row] = self._forecast(signal, inputs.district[signal], tick, district)[0]
+            for column, (signal, rows) in enumerate(inputs.building.items()):
+                building[:, column] = self._forecast(signal, rows, tick, district)
         return building, district
 
-    def _forecast(self, signal: str, rows: Rows, tick: int, steps: int) -> Any:
-        forecaster, now = self._forecasters[signal], self._offset + tick
-        time, day = self._clock.time(tick), self._clock.steps_per_day
-        if isinstance(forecaster, Foresight):
-            return forecaster.distort(time, _ahead(rows, now, steps, day))
-        first = max(0, now - round(forecaster.history_days * day))
+    def _forecast(self, signal: str, rows: Rows, tick: int, district: Floats) -> Any:
+        """`district` has the weather's forecast by the time that a forecaster needs it."""
+        forecaster, steps = self._forecasters[signal], district.shape[1]
+        time, days = self._clock.time(tick), forecaster.history_days
+        try:
+            if isinstance(forecaster, Foresight):
+                made = forecaster.distort(time, _ahead(rows, self._offset + tick, steps, self._day))
+            elif isinstance(forecaster, FromWeather):
+                weather = self._past_weather(tick, days), district[self._weather_rows]
+                made = forecaster.predict_from(time, self._past(rows, tick, days), *weather)
+            else:
+                made = forecaster.predict(time, self._past(rows, tick, days), steps)
+        except (Exception, SystemExit) as error:
+            cause = f"it raised an exception\n{user_traceback(error)}"
+            raise self._failure(signal, tick, cause) from None
+        if type(forecaster) not in _UNCHECKED:
+            if cause := _fault(made, (len(rows), steps)):
+                raise self._failure(signal, tick, cause)
+            made = np.asarray(made, dtype=float)
+        if signal in self._scales:
+            return np.multiply(made, self._scales[signal], dtype=float)
+        return made
+
+    def _past(self, rows: Rows, tick: int, days: float) -> Floats:
+        now = self._offset + tick
         # A copy: a view would lead back to the whole array.
-        return forecaster.predict(time, np.array(rows[:, first:now], dtype=float), steps)
+        return np.array(rows[:, max(0, now - round(days * self._day)) : now], dtype=float)
+
+    def _past_weather(self, tick: int, days: float) -> Floats:
+        district = self._inputs.district
+        return np.vstack([self._past(district[name], tick, days) for name in WEATHER_SIGNALS])
+
+    def _failure(self, signal: str, tick: int, cause: str) -> RunError:
+        name, time = type(self._forecasters[signal]).__name__, stamp(self._clock.time(tick))
+        return RunError(f"the forecaster {name} failed for {signal} at {time}: {cause}")
 
     def get_state(self) -> dict[str, Any]:
+        for signal, forecaster in self._forecasters.items():
+            try:
+                cloudpickle.dumps(vars(forecaster))
+            except Exception as error:
+                raise Unsaveable(f"the forecaster of {signal} cannot be saved: {error}") from None
         return {signal: vars(forecaster) for signal, forecaster in self._forecasters.items()}
 
     def set_state(self, state: dict[str, Any]) -> None:
@@ -64,3 +106,19 @@ def _ahead(rows: Rows, now: int, steps: int, day: int) -> Rows:
         return rows[:, now : now + steps]
     index, period = np.arange(now, now + steps), min(day, end)
     return rows[:, np.where(index < end, index, end - period + (index - end) % period)]
+
+
+def _fault(made: Any, shape: tuple[int, int]) -> str | None:
+    wanted = f"return numbers of shape {shape}: a row for each row of `past`, a column a step"
+    try:
+        values = np.asarray(made)
+    except (TypeError, ValueError, RuntimeError):
+        values = np.asarray(None)
+    if values.dtype.kind not in "biuf":
+        return f"it returned {made!r:.60}; {wanted}"
+    if values.shape != shape:
+        return f"it returned shape {values.shape}; {wanted}"
+    if not np.isfinite(values).all():
+        row, step = np.argwhere(~np.isfinite(values))[0]
+        return f"it returned {values[row, step]} in row {row}, step {step}; return finite numbers"
+    return None

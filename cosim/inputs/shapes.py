@@ -98,20 +98,10 @@ def household(year: Year) -> Draw:
 
 
 def pv(year: Year) -> Draw:
-    import pandas as pd
-    from pvlib import irradiance, pvsystem, solarposition, temperature
-
     weather = year.weather_for(year.clock)
     lit = np.flatnonzero(weather.ghi_w_m2 > 0)
-    middles = pd.Timestamp(year.clock.start) + pd.to_timedelta(lit * 900 + 450, unit="s")
-    sun = solarposition.ephemeris(middles, weather.latitude_deg, weather.longitude_deg)
-    zenith, azimuth = sun["apparent_zenith"].to_numpy(), sun["azimuth"].to_numpy()
-    height = np.cos(np.radians(zenith)).clip(0)
-    clear_dni = 1353 * 0.7 ** (height.clip(0.01) ** -0.678)  # Meinel and Meinel 1976
-    beam = (weather.ghi_w_m2 - weather.dhi_w_m2)[lit].clip(0)
-    # Beam that the sun's height cannot explain counts as diffuse, or dawn would spike.
-    dni = np.minimum(beam / height.clip(0.01), 1.1 * clear_dni) * (height > 0.01)
-    dhi = weather.ghi_w_m2[lit] - dni * height
+    sun = sun_at(year.clock, lit, weather.latitude_deg, weather.longitude_deg)
+    dni, dhi, clear_dni = split_light(sun, weather.ghi_w_m2[lit], weather.dhi_w_m2[lit])
     # Broken cloud flickers most; a clear or a closed sky hardly does.
     sunny = (dni / clear_dni).clip(0, 1)
     dni = dni + np.minimum(sunny, 1 - sunny) * clear_dni * _flicker(year)[lit]
@@ -119,12 +109,8 @@ def pv(year: Year) -> Draw:
 
     @lru_cache(maxsize=16)
     def output(tilt_deg: float, azimuth_deg: float) -> Floats:
-        plane = irradiance.get_total_irradiance(
-            tilt_deg, azimuth_deg, zenith, azimuth, dni, dhi + dni * height, dhi, model="isotropic"
-        )["poa_global"]
-        cell_c = temperature.faiman(plane, weather.outdoor_c[lit])
         power = np.zeros(year.clock.steps)
-        power[lit] = pvsystem.pvwatts_dc(plane, cell_c, 1.0, -0.004).clip(0)
+        power[lit] = pv_share(tilt_deg, azimuth_deg, sun, dni, dhi, weather.outdoor_c[lit])
         return power
 
     def draw(options: Mapping[str, float], rng: Generator) -> Floats:
@@ -132,6 +118,45 @@ def pv(year: Year) -> Draw:
         return power * _wander(rng, len(power), 3, 0.03)
 
     return draw
+
+
+def sun_at(clock: Clock, ticks: Ints, latitude_deg: float, longitude_deg: float) -> Floats:
+    """Rows of zenith and azimuth in degrees, in the middle of each of `ticks`."""
+    import pandas as pd
+    from pvlib import solarposition
+
+    middles = pd.Timestamp(clock.start) + pd.to_timedelta((ticks + 0.5) * clock.step_s, unit="s")
+    sun = solarposition.ephemeris(middles, latitude_deg, longitude_deg)
+    return np.array([sun["apparent_zenith"], sun["azimuth"]])
+
+
+def split_light(sun: Floats, ghi_w_m2: Floats, dhi_w_m2: Floats) -> tuple[Floats, Floats, Floats]:
+    """Direct normal and diffuse irradiance, and the direct normal of a clear sky."""
+    height = np.cos(np.radians(sun[0])).clip(0)
+    clear_dni = 1353 * 0.7 ** (height.clip(0.01) ** -0.678)  # Meinel and Meinel 1976
+    beam = (ghi_w_m2 - dhi_w_m2).clip(0)
+    # Beam that the sun's height cannot explain counts as diffuse, or dawn would spike.
+    dni = np.minimum(beam / height.clip(0.01), 1.1 * clear_dni) * (height > 0.01)
+    return dni, ghi_w_m2 - dni * height, clear_dni
+
+
+def pv_share(
+    tilt_deg: float | Floats,
+    azimuth_deg: float | Floats,
+    sun: Floats,
+    dni: Floats,
+    dhi: Floats,
+    outdoor_c: Floats,
+) -> Floats:
+    """A panel's output under an isotropic sky, as a share of that at 1000 W/m2 and 25 C."""
+    from pvlib import irradiance, pvsystem, temperature
+
+    ghi = dhi + dni * np.cos(np.radians(sun[0])).clip(0)
+    plane = irradiance.get_total_irradiance(
+        tilt_deg, azimuth_deg, sun[0], sun[1], dni, ghi, dhi, model="isotropic"
+    )["poa_global"]
+    cell_c = temperature.faiman(plane, outdoor_c)
+    return np.asarray(pvsystem.pvwatts_dc(plane, cell_c, 1.0, -0.004).clip(0))
 
 
 def _local_time(clock: Clock) -> tuple[Any, Ints]:

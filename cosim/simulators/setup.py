@@ -17,7 +17,8 @@ from cosim.district.heat import with_supply_curve
 from cosim.district.series import Inputs, load_inputs
 from cosim.district.weather import run_clock
 from cosim.errors import InputError, Problems, RunError
-from cosim.forecast.service import Forecasts, make_forecaster
+from cosim.forecast.choice import days_needed
+from cosim.forecast.service import Forecasts
 from cosim.grid.flow import PowerFlow
 from cosim.grid.layout import Grid
 from cosim.grid.signals import DISTRICT_SIGNALS
@@ -53,9 +54,7 @@ def set_up(case: Case, work: Path, cleanup: ExitStack, problems: Problems) -> Se
     """Raises with `problems` and its own together. What it opens, `cleanup` closes."""
     settings, time = case.settings, case.settings.time
     check_controllers(case, problems)
-    history_days, buildings, inputs = 0.0, None, None
-    with problems.gather(case.place("forecast")):
-        history_days = make_forecaster(settings.forecast).history_days
+    history_days, buildings, inputs = days_needed(case, problems), None, None
     with problems.gather():
         buildings = load_buildings(case)
     if buildings is not None:
@@ -72,7 +71,7 @@ def set_up(case: Case, work: Path, cleanup: ExitStack, problems: Problems) -> Se
     warmup = min(time.warmup_days * clock.steps_per_day, inputs.index(clock.start))
     clock = clock.window(-warmup, clock.steps)
     grid_layout = Layout(DISTRICT_SIGNALS, ("voltage_pu",), len(buildings.names))
-    forecasts = Forecasts(settings.forecast, inputs, clock)
+    forecasts = Forecasts(case, inputs, clock)
     seats = assign_seats(case, blueprint)
     host = Host(case, seats, blueprint.signals, grid_layout, forecasts, clock, warmup, cleanup)
     try:

@@ -25,15 +25,19 @@ def map_files(data: Any, change: Callable[[str], str], key: str = "") -> Any:
     if key == "grid" and isinstance(data, dict) and isinstance(file := data.get("file"), str):
         return data if file in BUILT_IN_NETS else data | {"file": change(file)}
     if isinstance(data, dict) and key not in _NO_FILES:
-        # Below `buildings` stand controllers, under the buildings' names.
-        return {
-            n: map_files(v, change, "use" if key == "buildings" else n) for n, v in data.items()
-        }
+        return {name: map_files(item, change, _role(key, name)) for name, item in data.items()}
     if isinstance(data, str) and key in _FILE_KEYS:
         return change(data)
     if isinstance(data, str) and key in _PLUGIN_KEYS and (file := source_file(data)):
         return change(file) + data[len(file) :]
     return data
+
+
+def _role(above: str, name: str) -> str:
+    """Controllers stand under the names of buildings, and forecasters under those of signals."""
+    if above in ("buildings", "forecast.signals"):
+        return "use"
+    return "forecast.signals" if (above, name) == ("forecast", "signals") else name
 
 
 def named_files(data: dict[str, Any]) -> list[str]:
