@@ -7,6 +7,7 @@ import cosim_fmus
 
 from cosim.district.attached import Attached, attach, declare
 from cosim.district.buildings import Buildings
+from cosim.district.data_sheet import with_fit
 from cosim.district.heat import as_device
 from cosim.district.pipes import load_topology
 from cosim.district.series import WEATHER_SIGNALS, Inputs
@@ -97,7 +98,7 @@ def _place(
             key = f"district.{group}.{name}"
             with problems.gather(case.place(key)):
                 rows = _rows(device, buildings) if group == "devices" else [None]
-                placed.append(Placed(key, device, archive(_path(device)), rows))
+                placed.append(Placed(key, with_fit(device), archive(_path(device)), rows))
     with problems.gather(case.place("heat_network")):
         if network and network.file:
             placed.append(Placed("heat_network", network, archive(_path(network)), [None]))

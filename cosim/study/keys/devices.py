@@ -19,6 +19,7 @@ class Device(Section):
     buildings: list[str] | None = None
     prefix: str = ""
     parameters: dict[str, Formula] = {}
+    table: str | None = None
     inputs: dict[str, Formula] = {}
     outputs: dict[str, str] = {}
     setpoints: dict[str, str] = {}
