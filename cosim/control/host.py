@@ -11,6 +11,7 @@ import numpy as np
 from cosim.arrays import Floats, Ints
 from cosim.clock import Clock
 from cosim.control.bench import Names, Packet
+from cosim.control.guard import Guard
 from cosim.control.links import Links
 from cosim.control.seat import Seat
 from cosim.control.seated import Command, Fault, Needs
@@ -47,6 +48,7 @@ class Host:
         warmup: int,
         cleanup: ExitStack,
     ) -> None:
+        guards, seats = [s for s in seats if s.guards], [s for s in seats if not s.guards]
         self._seats, self._forecasts, self._clock, self._warmup = seats, forecasts, clock, warmup
         control, plant = case.settings.controller, signals.layout
         names = Names(
@@ -66,7 +68,7 @@ class Host:
             members.setdefault(needs, []).append(number)
         self._groups = [_Group(needs, own, self._rows(own)) for needs, own in members.items()]
         self._spare_steps = max(map(self._steps, self._supervisor.spare_needs.values()), default=0)
-        self.layout = self._own_layout(sensors, plant.buildings)
+        self.layout = self._own_layout(sensors, plant.buildings, bool(guards))
         self._defaults = {
             (name, row): signals.initial[row, setpoint.signal]
             for row, own in signals.setpoints.items()
@@ -81,9 +83,13 @@ class Host:
         self._standing_in: set[int] = set()
         self._falls_back = control.on_error == "fallback"
         self._fallbacks = 0
+        self._guard = None
+        if guards:
+            self._guard = Guard(control, guards, names, signals, self._slots, clock, cleanup)
 
-    def _own_layout(self, sensors: Sequence[str], buildings: int) -> Layout:
-        district = dict.fromkeys(["controller_fallbacks", *["messages_lost"] * self._links.lossy])
+    def _own_layout(self, sensors: Sequence[str], buildings: int, guarded: bool) -> Layout:
+        counts = ["messages_lost"] * self._links.lossy + ["guard_interventions"] * guarded
+        district = dict.fromkeys(["controller_fallbacks", *counts])
         building: dict[str, None] = {}
         for number, needs in self._supervisor.needs.items():
             seat = self._seats[number]
@@ -115,6 +121,10 @@ class Host:
             for name, row, value in command:
                 held[slots[name, row]] = value
         values, count = np.array(held), len(self._defaults)
+        if self._guard:
+            begun, faults = self._guard.check(tick, sensors, values[:count])
+            values[slots["guard_interventions", None]] = begun
+            self._fallbacks += faults
         values[count] = self._fallbacks
         if tick >= self._warmup:  # those of the warm-up are counted in the first row
             self._fallbacks = 0
@@ -171,7 +181,8 @@ class Host:
         return [*undo, *command]
 
     def summary(self) -> dict[str, Any]:
-        return self._supervisor.summary()
+        summary = self._supervisor.summary()
+        return summary | {"faults": summary["faults"] + (self._guard.faults if self._guard else [])}
 
     def get_state(self) -> dict[str, Any]:
         return {
@@ -183,6 +194,7 @@ class Host:
             "commanded": self._commanded,
             "standing_in": self._standing_in,
             "fallbacks": self._fallbacks,
+            "guard": self._guard.get_state() if self._guard else None,
         }
 
     def set_state(self, state: dict[str, Any]) -> None:
@@ -195,6 +207,8 @@ class Host:
             self._held[self._slots[key]] = value
         self._commanded, self._standing_in = state["commanded"], state["standing_in"]
         self._fallbacks = state["fallbacks"]
+        if self._guard:
+            self._guard.set_state(state["guard"])
 
 
 def _per_period(forecast: Floats, steps: int, period: int) -> Floats:

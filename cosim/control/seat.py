@@ -18,6 +18,7 @@ class Seat:
     site: Building
     rows: tuple[int, ...]
     fallbacks: tuple["Seat", ...] = ()
+    guards: bool = False
 
 
 def controller_class(use: str) -> type:

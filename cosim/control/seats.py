@@ -32,6 +32,8 @@ def check_controllers(case: Case, problems: Problems) -> None:
     named: dict[str, Choice] = dict(choices(case))
     if control.on_error == "fallback" and control.fallback.use:
         named["controller.fallback"] = control.fallback
+    if control.guard.use:
+        named["controller.guard"] = control.guard
     for key, choice in named.items():
         with problems.gather(case.place(f"{key}.use")):
             kind = controller_class(choice.use or "")
@@ -75,6 +77,9 @@ def assign_seats(case: Case, blueprint: Blueprint) -> list[Seat]:
                 spares = seats_for("controller.fallback", control.fallback, seat.rows)
                 seat = replace(seat, fallbacks=tuple(spares))
             seats.append(seat)
+    if control.guard.use:
+        guards = seats_for("controller.guard", control.guard, rows["controller.district"])
+        seats += [replace(seat, period_s=seat.site.step_s, guards=True) for seat in guards]
     return seats
 
 

@@ -112,9 +112,12 @@ class Supervisor:
         if len(record.faults) < _LOGGED_FAULTS:
             record.faults.append({"building": seat.site.name, "time": when, "cause": fault.cause})
 
+    def sit_out(self, number: int) -> None:
+        self._record.benched[number] -= 1
+
     def stand_in(self, tick: int, number: int, make_packet: MakePacket) -> Command:
         """The fallback controller's command for a seat that is out."""
-        self._record.benched[number] -= 1
+        self.sit_out(number)
         time, seats = self._clock.time(tick), self._spare_seats
         packets = [
             make_packet([n], seats[n].rows, self.spare_needs[n]) for n in self._spares_of[number]

@@ -48,6 +48,7 @@ _BY_TARIFF = {
 }
 _FAULTS = {
     "controller_fallbacks": ("Controller fallbacks", "sum(controller_fallbacks)"),
+    "guard_interventions": ("Guard interventions", "sum(guard_interventions)"),
     "messages_lost": ("Messages lost", "sum(messages_lost)"),
     "powerflow_retries": ("Power flows retried", "sum(powerflow_retried)"),
     "powerflow_failures": ("Power flows failed", "sum(powerflow_failed)"),

@@ -41,6 +41,7 @@ class Realism(Section):
 class Control(ControllerChoice):
     buildings: dict[str, ControllerChoice] = {}
     district: ControllerChoice = ControllerChoice()
+    guard: Choice = Choice()
     placement: Literal["auto", "inline", "pool", "per-building"] = "auto"
     workers: Annotated[int, Field(ge=1, le=256)] | None = None
     on_error: Literal["stop", "fallback"] = "stop"

@@ -1,0 +1,78 @@
+"""The guard: a controller that checks the others' setpoints at every step, and may override them."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+
+from cosim.arrays import Floats
+from cosim.clock import Clock
+from cosim.control.bench import Names, Packet
+from cosim.control.seat import Seat
+from cosim.control.seated import Fault
+from cosim.control.supervisor import Supervisor
+from cosim.district.wiring import Row, Signals
+from cosim.errors import InputError
+from cosim.study.keys.control import Control
+
+
+class Guard:
+    """`slots` gives the place of each setpoint among those that `check` gets."""
+
+    def __init__(
+        self,
+        control: Control,
+        seats: Sequence[Seat],
+        names: Names,
+        signals: Signals,
+        slots: Mapping[tuple[str, Row], int],
+        clock: Clock,
+        cleanup: ExitStack,
+    ) -> None:
+        self._seats, self._slots = seats, slots
+        blind = Names(names.building_sensors, names.district_sensors, (), ())
+        self._supervisor = Supervisor(control, seats, blind, clock, cleanup)
+        if any(needs.outputs for needs in self._supervisor.needs.values()):
+            raise InputError(f"{seats[0].place}: a guard returns setpoints only; drop its outputs")
+        sensors = names.building_sensors + names.district_sensors
+        self._shown = [
+            (slice(None) if row is None else row, sensors.index(own.signal), slots[name, row])
+            for row, setpoints in signals.setpoints.items()
+            for name, own in setpoints.items()
+        ]
+        self._intervening: set[int] = set()
+
+    def check(self, tick: int, sensors: Floats, setpoints: Floats) -> tuple[int, int]:
+        """Changes `setpoints` in place. Gives how many interventions begin, and how many failed."""
+        seen = sensors.copy()
+        for row, column, slot in self._shown:
+            seen[row, column] = setpoints[slot]
+        everyone = range(len(self._seats))
+        ready = self._supervisor.ready(everyone)
+        rows = [row for number in ready for row in self._seats[number].rows]
+        packet = Packet(ready, seen[rows], np.empty((len(rows), 0, 0)), np.empty((0, 0)))
+        answers = self._supervisor.step(tick, [packet])
+        before, self._intervening, faults = self._intervening, set(), 0
+        for number in everyone:
+            answer = answers.get(number)
+            if answer is None or isinstance(answer, Fault):
+                self._supervisor.sit_out(number)
+                faults += 1
+                continue
+            for name, row, value in answer:
+                if setpoints[self._slots[name, row]] != value:
+                    setpoints[self._slots[name, row]] = value
+                    self._intervening.add(number)
+        return len(self._intervening - before), faults
+
+    @property
+    def faults(self) -> list[dict[str, str]]:
+        return list(self._supervisor.summary()["faults"])
+
+    def get_state(self) -> dict[str, Any]:
+        return {"guards": self._supervisor.get_state(), "intervening": self._intervening}
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        self._supervisor.set_state(state["guards"])
+        self._intervening = state["intervening"]
