@@ -7,20 +7,10 @@ wherever the tank is too hot. The optimum is the `v` that ends at zero, and its 
 with its start value, so bisection finds it.
 """
 
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
-
-import numba
 import numpy as np
 
 from cosim_controllers.booster_problem import Booster, Floats, Outlook, outlook
-
-_F = TypeVar("_F", bound=Callable[..., Any])
-
-
-def compiled(function: _F) -> _F:
-    return cast(_F, numba.njit(cache=True, error_model="numpy")(function))
-
+from cosim_controllers.compiling import compiled
 
 _outlook = compiled(outlook)
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import cosim
-from cosim_controllers.booster_exact import compiled
 from cosim_controllers.booster_problem import Floats
+from cosim_controllers.compiling import compiled
 from cosim_controllers.pump_fleet import Systems
 from cosim_controllers.pump_model import build
 
