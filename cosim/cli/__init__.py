@@ -4,8 +4,11 @@ import io
 import sys
 
 from cosim.cli.commands import app
+from cosim.cli.live import live
 from cosim.errors import InputError, RunError
 from cosim.processes import collect_rarely
+
+app.command()(live)
 
 
 def main() -> None:

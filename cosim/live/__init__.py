@@ -1,0 +1,1 @@
+"""Live operation: the controllers, or the simulated plant, against a SQL database."""
