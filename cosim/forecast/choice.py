@@ -9,7 +9,7 @@ from numbers import Real
 from cosim.clock import Clock
 from cosim.district.series import WEATHER_SIGNALS, Inputs
 from cosim.errors import InputError, Problems, suggest
-from cosim.forecast.forecasters import Forecaster, FromWeather
+from cosim.forecast.forecasters import Forecaster, FromWeather, Perfect
 from cosim.plugins import check_options, load_class, user_traceback
 from cosim.study.keys.control import Choice
 from cosim.study.load import Case
@@ -35,8 +35,10 @@ def days_needed(case: Case, problems: Problems) -> float:
 
 
 def reach_days(forecaster: Forecaster) -> float:
-    more = forecaster.training_days if isinstance(forecaster, FromWeather) else 0
-    return forecaster.history_days + more
+    if isinstance(forecaster, FromWeather):
+        # At least the day that stands in for a perfect forecast of the weather.
+        return max(forecaster.history_days + forecaster.training_days, 1)
+    return forecaster.history_days
 
 
 def make_forecasters(case: Case, inputs: Inputs, clock: Clock) -> dict[str, Forecaster]:
@@ -67,6 +69,9 @@ def _place(case: Case, signal: str | None) -> str:
 
 def _make(choice: Choice) -> Forecaster:
     kind = load_class(choice.use or "", "forecasters", (Forecaster,))
+    predicts = getattr(kind, "predict", None) is not Forecaster.predict
+    if not (predicts or issubclass(kind, Perfect | FromWeather)):
+        raise InputError(f"{kind.__name__} needs a method predict(self, time, past, steps)")
     check_options(kind, choice.options)
     with _starting(kind):
         forecaster: Forecaster = kind(**copy.deepcopy(choice.options))

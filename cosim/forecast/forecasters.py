@@ -1,7 +1,6 @@
 """Forecasters. Each instance serves one signal, for all buildings at once."""
 
 from datetime import datetime
-from typing import Any
 
 import numpy as np
 
@@ -29,17 +28,11 @@ class Forecaster:
         """Called once, when `signal`, `step_s`, `zone` and `seed` are set."""
 
     def predict(self, time: datetime, past: Floats, steps: int) -> Floats:
-        """(buildings, steps) from `time` on. `past` ends at `time`, and may be empty at first."""
-        raise NotImplementedError(f"{type(self).__name__} needs a method predict")
+        """(buildings, steps) from `time` on. `past` ends at `time`, and may be empty at first.
 
-
-class Foresight(Forecaster):
-    """The one kind that is handed the future, for studying what a forecast is worth."""
-
-    history_days = 0
-
-    def distort(self, time: datetime, future: Any) -> Any:
-        return future
+        A signal of the whole district, such as the weather, has one row.
+        """
+        raise NotImplementedError
 
 
 class FromWeather(Forecaster):
@@ -58,8 +51,11 @@ class FromWeather(Forecaster):
         raise NotImplementedError
 
 
-class Perfect(Foresight):
+class Perfect(Forecaster):
     """The data that the plant will get."""
+
+    # It has no `predict`: the service reads the future for it, and hands that to no forecaster.
+    history_days = 0
 
 
 class Naive(Forecaster):

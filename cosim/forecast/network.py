@@ -9,18 +9,17 @@ from contextlib import contextmanager
 
 import numpy as np
 import torch
+from torch.nn import ModuleDict
 
 from cosim.arrays import Floats, Ints
 
 HIDDEN = 48
 TRAITS = 4
 BATCH = 32
-UPDATES = 600
-
-Network = torch.nn.ModuleDict
+UPDATES = 400
 
 
-def train(shared: Floats, own: Floats, values: Floats, day: int, seed: int) -> Network:
+def train(shared: Floats, own: Floats, values: Floats, day: int, seed: int) -> ModuleDict:
     """Fits random stretches of two days, of which the first only sets the network's state."""
     rng = np.random.default_rng(seed)
     # The caller's random numbers are left alone: a controller may use PyTorch too.
@@ -31,7 +30,9 @@ def train(shared: Floats, own: Floats, values: Floats, day: int, seed: int) -> N
         traits = torch.nn.Embedding(len(values), TRAITS)
         torch.nn.init.zeros_(traits.weight)
         memory = torch.nn.GRU(inputs, HIDDEN, batch_first=True)
-        network = Network({"traits": traits, "memory": memory, "out": torch.nn.Linear(HIDDEN, 4)})
+        network = ModuleDict(
+            {"traits": traits, "memory": memory, "out": torch.nn.Linear(HIDDEN, 4)}
+        )
         optimiser = torch.optim.Adam(network.float().parameters())
         for update in range(UPDATES):
             optimiser.param_groups[0]["lr"] = 0.01 * (1 - update / UPDATES)
@@ -47,13 +48,13 @@ def train(shared: Floats, own: Floats, values: Floats, day: int, seed: int) -> N
     return network
 
 
-def run(network: Network, shared: Floats, own: Floats) -> Floats:
+def run(network: ModuleDict, shared: Floats, own: Floats) -> Floats:
     with _one_thread(), torch.inference_mode():
         each = np.broadcast_to(shared, (len(own), *shared.shape))
         return np.array(_forward(network, np.arange(len(own)), each, own).numpy(), dtype=float)
 
 
-def _forward(network: Network, rows: Ints, shared: Floats, own: Floats) -> torch.Tensor:
+def _forward(network: ModuleDict, rows: Ints, shared: Floats, own: Floats) -> torch.Tensor:
     count, hours = len(rows), shared.shape[1] // 4
     given = np.concatenate([shared, own], axis=-1, dtype=np.float32).reshape(count, hours, -1)
     traits = network["traits"](torch.from_numpy(rows))[:, None].expand(-1, hours, -1)

@@ -10,7 +10,7 @@ from cosim.clock import Clock, stamp
 from cosim.district.series import WEATHER_SIGNALS, Inputs, Rows
 from cosim.errors import Problems, RunError, Unsaveable
 from cosim.forecast.choice import make_forecasters, reach_days
-from cosim.forecast.forecasters import Foresight, FromWeather, LastWeek, Naive, Perfect
+from cosim.forecast.forecasters import FromWeather, LastWeek, Naive, Perfect, repeat
 from cosim.plugins import user_traceback
 from cosim.study.load import Case
 
@@ -55,10 +55,10 @@ class Forecasts:
         forecaster, steps = self._forecasters[signal], district.shape[1]
         time, days = self._clock.time(tick), forecaster.history_days
         try:
-            if isinstance(forecaster, Foresight):
-                made = forecaster.distort(time, _ahead(rows, self._offset + tick, steps, self._day))
+            if isinstance(forecaster, Perfect):
+                made = _ahead(rows, self._offset + tick, steps, self._day)
             elif isinstance(forecaster, FromWeather):
-                weather = self._past_weather(tick, days), district[self._weather_rows]
+                weather = self._past_weather(tick, days), self._weather_ahead(tick, district)
                 made = forecaster.predict_from(time, self._past(rows, tick, days), *weather)
             else:
                 made = forecaster.predict(time, self._past(rows, tick, days), steps)
@@ -66,12 +66,21 @@ class Forecasts:
             cause = f"it raised an exception\n{user_traceback(error)}"
             raise self._failure(signal, tick, cause) from None
         if type(forecaster) not in _UNCHECKED:
-            if cause := _fault(made, (len(rows), steps)):
-                raise self._failure(signal, tick, cause)
+            if fault := _fault(made, (len(rows), steps)):
+                raise self._failure(signal, tick, fault)
             made = np.asarray(made, dtype=float)
         if signal in self._scales:
             return np.multiply(made, self._scales[signal], dtype=float)
         return made
+
+    def _weather_ahead(self, tick: int, district: Floats) -> Floats:
+        """The weather's forecast. A perfect one would leak the future, so `naive` replaces it."""
+        ahead = district[self._weather_rows]
+        for row, name in enumerate(WEATHER_SIGNALS):
+            if isinstance(self._forecasters[name], Perfect):
+                past = self._past(self._inputs.district[name], tick, 1)
+                ahead[row] = repeat(past, self._day, ahead.shape[1]) * self._scales.get(name, 1)
+        return ahead
 
     def _past(self, rows: Rows, tick: int, days: float) -> Floats:
         now = self._offset + tick
