@@ -37,7 +37,7 @@ class Control:
         if state := journal.restore():
             setup.host.set_state(state["host"])
             self._seen, self._current_from = state["seen"], state["current_from"]
-        self._safe = self._seen < journal.tick - 1 or self._seen < self._current_from > 0
+        self._safe = journal.tick > 0 and not self._current_from <= self._seen == journal.tick - 1
         database.transact(self._list_signals)
 
     def _list_signals(self, link: Connection) -> None:

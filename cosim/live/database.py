@@ -15,8 +15,10 @@ T = TypeVar("T")
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.1, 5.0
 # Without these, a pulled cable blocks a query for as long as the system's TCP cares to wait.
 _LIBPQ = {"connect_timeout": 10, "keepalives_idle": 10, "tcp_user_timeout": 30_000}
-# libpq gives no error code for a refused login.
-_REFUSED = re.compile(r"authentication failed|no password|does not exist|pg_hba|invalid connection")
+# libpq gives no error code for a refused login or a bad option.
+_REFUSED = re.compile(r"authentication failed|no password|does not exist|pg_hba|: invalid ")
+# SQLite refuses at once where waiting could deadlock, as when both sides open a new file.
+_BRIEF_LOCK_S = 5.0
 _EXAMPLE = "write it as sqlite:///live.db or postgresql://USER@HOST/DATABASE"
 
 
@@ -43,6 +45,8 @@ class Database:
             raise InputError(f"--database: the driver for {self.name} is missing; {fix}") from None
         except (exc.ArgumentError, ValueError, TypeError) as error:
             raise InputError(f"--database: {self._cause(error)}; {_EXAMPLE}") from None
+        if self._engine.dialect.is_async:
+            raise InputError(f"--database: {url.drivername} is an asyncio driver; {_EXAMPLE}")
         if self._sqlite:
             event.listen(self._engine, "connect", _let_readers_in)
 
@@ -65,7 +69,7 @@ class Database:
                 raise InputError(f"--database: cannot use {self.name}: {cause}")
             if not passing:
                 raise RunError(f"{self.name}: {cause}")
-            if not first_cause:
+            if not first_cause and not (self._sqlite and monotonic() - since < _BRIEF_LOCK_S):
                 first_cause = cause
                 self._say(f"no connection to {self.name}, trying again: {cause}")
             self._engine.dispose()

@@ -31,6 +31,11 @@ class Field:
                 f"{database.name} holds no state of the simulated plant, so it cannot go on; "
                 "give another --database"
             )
+        elif database.transact(lambda link: link.execute(select(MEASUREMENTS).limit(1)).first()):
+            raise InputError(
+                f"{database.name} holds a plant's measurements, which --field would overwrite; "
+                "give another --database"
+            )
 
     def run(self) -> None:
         """The measurements at the end of the last step are the last that it writes."""

@@ -16,6 +16,7 @@ from cosim.clock import Clock
 from cosim.errors import InputError, RunError, Unsaveable
 from cosim.live.database import Database
 from cosim.live.tables import EVENTS, STATE
+from cosim.remote.sealing import seal, unseal
 
 
 class Journal:
@@ -32,10 +33,30 @@ class Journal:
         self._events: list[dict[str, Any]] = []
         self._said: dict[str, tuple[int, str]] = {}
         self._row = STATE.c.side == side
+        self._label = f"live {side}"
+        # One that has no key, or another, must fail before it ousts the one that is running.
+        seal(None, self._label)
+        stored = select(STATE.c.state).where(self._row)
+        self._verified(database.transact(lambda link: link.scalar(stored)))
         while (claimed := database.transact(self._claim)) is None:
             pass
         self.tick: int = claimed.next_tick
-        self._saved: bytes | None = claimed.state
+        self._saved = self._verified(claimed.state)
+
+    def _verified(self, sealed: bytes | None) -> bytes | None:
+        """Unpickling runs code, and the plant can write to the database too."""
+        try:
+            return None if sealed is None else bytes(unseal(sealed.decode(), self._label))
+        except (InputError, UnicodeError):
+            raise self._unreadable(
+                "it is damaged, or was signed with another cosim/controller-state.key"
+            ) from None
+
+    def _unreadable(self, cause: object) -> InputError:
+        return InputError(
+            f"cannot read the {self._side}'s state in {self._database.name}: {cause}; to go on "
+            f"without it: UPDATE {STATE.name} SET state = NULL WHERE side = '{self._side}'"
+        )
 
     def _claim(self, link: Connection) -> Any:
         if not link.execute(update(STATE).where(self._row).values(owner=self._owner)).rowcount:
@@ -52,10 +73,7 @@ class Journal:
         try:
             state: dict[str, Any] = pickle.loads(zlib.decompress(self._saved))
         except Exception as error:
-            raise InputError(
-                f"cannot read the {self._side}'s state in {self._database.name} ({error}); set "
-                f"{STATE.name}.state to NULL to go on without it"
-            ) from None
+            raise self._unreadable(error) from None
         random.setstate(state["random"])
         np.random.set_state(state["numpy_random"])
         return state
@@ -65,7 +83,8 @@ class Journal:
             return None
         try:
             seeds = {"random": random.getstate(), "numpy_random": np.random.get_state()}
-            return zlib.compress(cloudpickle.dumps(get_state() | seeds), 1)
+            packed = zlib.compress(cloudpickle.dumps(get_state() | seeds), 1)
+            return seal(packed, self._label).encode()
         except Unsaveable as cause:
             self._can_save = False
             self.note(tick, "unsaved", f"the state is no longer kept, because {cause}")
@@ -74,6 +93,8 @@ class Journal:
     def note(self, tick: int, kind: str, detail: str, count: int = 1) -> None:
         """An event, stored with the next commit. One that repeats step by step is shown once."""
         time = self._clock.time(tick)
+        # A controller's message may hold what a text column refuses.
+        detail = detail.encode(errors="backslashreplace").decode().replace("\0", "\\0")
         row = {"time_s": time.timestamp(), "kind": kind, "count": count, "detail": detail}
         self._events.append(row | {"side": self._side})
         if self._said.get(kind) != (tick - 1, detail):

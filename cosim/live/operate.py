@@ -76,6 +76,11 @@ def operate(
             if field
             else Control(setup, points, database, journal, pace, age_s)
         )
+        if not (field or pace.simulated) and case.settings.forecast.use == "perfect":
+            say(
+                "warning: forecast.use is perfect, so forecasts are the study's inputs and ignore "
+                "the measurements; on a real plant, use naive or last-week"
+            )
         if journal.tick < setup.clock.steps + field:
             journal.note(
                 journal.tick,

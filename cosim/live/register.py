@@ -3,7 +3,8 @@
 import json
 from typing import Any
 
-from sqlalchemy import Connection, delete, exc, insert, select
+from pydantic import ValidationError
+from sqlalchemy import Connection, delete, exc, insert, inspect, select
 
 from cosim.errors import InputError
 from cosim.live.database import Database
@@ -16,6 +17,13 @@ _ANEW = "give the same command as before, or another --database"
 
 def create_tables(database: Database) -> None:
     def create(link: Connection) -> None:
+        # First, so that tables of another format are left as they are.
+        version = link.scalar(select(RUN.c.format)) if inspect(link).has_table(RUN.name) else None
+        if version not in (None, FORMAT):
+            raise InputError(
+                f"{database.name} has tables of format {version}, and this cosim reads {FORMAT}; "
+                "upgrade cosim, or give another --database"
+            )
         # The other side may be making the same tables at this moment.
         for _ in METADATA.tables:
             try:
@@ -31,18 +39,18 @@ def create_tables(database: Database) -> None:
 
 def registered(database: Database) -> Any:
     """The row of the run that the database serves, if any."""
-    version = database.transact(lambda link: link.scalar(select(RUN.c.format)))
-    if version not in (None, FORMAT):
-        raise InputError(
-            f"{database.name} has tables of format {version}, and this cosim reads {FORMAT}; "
-            "upgrade cosim"
-        )
     return database.transact(lambda link: link.execute(select(RUN)).first())
 
 
 def settings_of(run: Any) -> Settings:
     """Through today's schema, so that keys added by a later release do not count as changes."""
-    return Settings.model_validate(json.loads(run.study))
+    try:
+        return Settings.model_validate(json.loads(run.study))
+    except (ValidationError, json.JSONDecodeError):
+        raise InputError(
+            f"this cosim cannot read the study in {RUN.name}; use the release that began the run, "
+            "or another --database"
+        ) from None
 
 
 def register(database: Database, settings: Settings, simulated: bool) -> Any:
@@ -76,12 +84,17 @@ def check_same(database: Database, run: Any, settings: Settings, simulated: bool
         how = "with --speed" if run.simulated else "on the wall clock, without --speed"
         raise InputError(f"{database.name} holds a run that was begun {how}; {_ANEW}")
     before, now = settings_of(run).model_dump(mode="json"), settings.model_dump(mode="json")
+    if before["name"] != now["name"]:
+        raise InputError(
+            f"{database.name} holds a run of the study '{before['name']}', not of "
+            f"'{now['name']}'; {_ANEW}"
+        )
     before["time"]["days"] = now["time"]["days"]  # a run may be extended
     old, new = json.loads(run.input_hashes), input_hashes(settings)
     if fingerprint(before, old) != fingerprint(now, new):
         changed = _changed(before, now) + [f for f, h in new.items() if h not in old.values()]
         raise InputError(
-            f"{database.name} holds a run of another study; this has changed: "
+            f"{database.name} holds a run with other settings; this has changed: "
             f"{', '.join(changed[:12])}; {_ANEW}"
         )
 

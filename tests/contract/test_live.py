@@ -1,8 +1,10 @@
 """Live operation on SQLite. Both sides run in threads, or the test plays the building system."""
 
+import pickle
 import sqlite3
 import sys
 import time
+import zlib
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
@@ -33,7 +35,7 @@ ECHO = """
 class Mine(cosim.Controller):
     def step(self, obs):
         if obs.sensors["tank_mean_c"] == 13:
-            raise ValueError("unlucky")
+            raise ValueError("unlucky'); --" + chr(0) + chr(0xDC80))
         return {
             "rod_kw": obs.sensors["load_kw"],
             "top_c": obs.sensors["tank_mean_c"],
@@ -60,10 +62,13 @@ class Site:
 
     def control(self, **options):
         """A controller that has started, for a building system that measures little."""
-        before = len(self.said)
+        before = self.starts()
         side = self.start(sensors=SENSORS, **options)
-        until(lambda: len(self.said) > before, side)
+        until(lambda: self.starts() > before, side)
         return side
+
+    def starts(self):
+        return sum("UTC started: " in line for line in self.said)
 
     def stop(self, side, number=-1):
         self.paces[number].stop.set()
@@ -87,8 +92,6 @@ class Site:
         return {name[4:]: value for name, value in rows if name.startswith("b01.")}
 
     def steps(self):
-        if not any("started" in line for line in self.said):
-            return 0
         return self.sql("SELECT count(DISTINCT time_s) FROM cosim_setpoints")[0][0]
 
 
@@ -105,6 +108,11 @@ def until(condition, side):
 
 def fresh(tank_c=60, load_kw=1):
     return (0, "tank_mean_c", tank_c), (0, "load_kw", load_kw)
+
+
+@pytest.fixture(autouse=True)
+def own_key(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
 
 
 @pytest.fixture
@@ -199,6 +207,8 @@ def test_a_failing_controller_leaves_safe_setpoints(echo):
     assert echo.measure(side, 1, *fresh(tank_c=13))["rod_kw"] == SAFE_KW
     with pytest.raises(RunError, match="unlucky"):
         side.result(60)
+    [(detail,)] = echo.sql("SELECT detail FROM cosim_events WHERE kind = 'safe'")
+    assert r"unlucky'); --\0\udc80" in detail
 
 
 def test_a_second_controller_takes_over_and_the_first_ends(echo):
@@ -209,6 +219,30 @@ def test_a_second_controller_takes_over_and_the_first_ends(echo):
     with pytest.raises(RunError, match="another controller has taken over"):
         first.result(60)
     assert echo.measure(second, 2, *fresh())["rod_kw"] == 1
+
+
+def test_a_state_under_another_key_is_refused_and_ousts_nobody(echo, monkeypatch, tmp_path):
+    first = echo.control()
+    echo.measure(first, 0, *fresh())
+    with monkeypatch.context() as elsewhere:
+        elsewhere.setenv("XDG_STATE_HOME", str(tmp_path / "other"))
+        with pytest.raises(InputError, match="signed with another"):
+            echo.start().result(60)
+    assert echo.measure(first, 1, *fresh())["rod_kw"] == 1
+    echo.stop(first, 0)
+    echo.sql("UPDATE cosim_state SET state = ?", zlib.compress(pickle.dumps({})))
+    with pytest.raises(InputError, match="damaged") as refusal:
+        echo.start().result(60)
+    echo.sql(str(refusal.value).partition("without it: ")[2])
+    assert echo.measure(echo.control(), 2, *fresh(load_kw=2))["rod_kw"] == 2
+
+
+def test_the_field_leaves_a_real_plants_measurements_alone(echo):
+    side = echo.control()
+    echo.measure(side, 0, *fresh(tank_c=61))
+    with pytest.raises(InputError, match="would overwrite"):
+        echo.start(field=True).result(60)
+    assert echo.sql("SELECT value FROM cosim_measurements WHERE signal = ?", SENSORS[0]) == [(61,)]
 
 
 def test_the_field_goes_on_with_safe_setpoints_when_none_come(echo):
@@ -222,7 +256,9 @@ def test_on_the_wall_clock_it_starts_now_and_does_not_wait_for_a_silent_plant(ec
     now = [START_S + 86_400 + 100]
     for module in ("operate", "control"):
         monkeypatch.setattr(f"cosim.live.{module}.time", lambda: now[0])
+    echo.small.keys["forecast.use"] = "perfect"
     side = echo.control(speed=None)
+    assert echo.said[0].startswith("warning: forecast.use is perfect")
     assert echo.measure(side, 96)["rod_kw"] == SAFE_KW
     echo.stop(side)
     now[0] += 3 * STEP_S
@@ -241,12 +277,19 @@ def test_a_database_serves_one_study_in_one_format(echo):
         echo.start(keys={"controller.period_s": 1800}).result(60)
     with pytest.raises(InputError, match="begun with --speed"):
         echo.start(speed=None).result(60)
+    with pytest.raises(InputError, match="the study 'booster', not of 'mine'"):
+        echo.start(keys={"name": "mine"}).result(60)
     echo.use(ECHO + "# edited")
     with pytest.raises(InputError, match=r"has changed: .*mine\.py"):
         echo.start().result(60)
+    echo.sql("UPDATE cosim_run SET study = '[]'")
+    with pytest.raises(InputError, match="cannot read the study"):
+        echo.start().result(60)
     echo.sql("UPDATE cosim_run SET format = 2")
+    echo.sql("DROP TABLE cosim_signals")
     with pytest.raises(InputError, match="format 2"):
         echo.start().result(60)
+    assert not echo.sql("SELECT * FROM sqlite_master WHERE name = 'cosim_signals'")
 
 
 @pytest.mark.parametrize(
