@@ -1,7 +1,11 @@
 """Forecasters chosen by signal, and users' own, as a run sees them."""
 
+import sys
+
 import numpy as np
+import pandas as pd
 import pytest
+from guides import follow
 
 import cosim
 
@@ -32,6 +36,21 @@ OWN = """
             return {}
 """
 CONSTANT = OWN.format("np.full((len(past), steps), self.level)")
+DRIFTING = """
+    import signal
+    from pathlib import Path
+    import numpy as np
+
+    class Mine(cosim.Forecaster):
+        def setup(self):
+            self.rng = np.random.default_rng(self.seed)
+
+        def predict(self, time, past, steps):
+            if time.hour == 9 and (note := Path(__file__).with_name("stop")).exists():
+                note.unlink()
+                signal.raise_signal(signal.SIGINT)
+            return 200 * self.rng.random((len(past), steps))
+"""
 
 
 def seen(small, keys):
@@ -90,3 +109,52 @@ def test_a_failing_forecaster_is_named_with_signal_and_time(small, answer, words
     start = "(?s)Mine failed for load_kw at 2019-01-01 00:00 UTC.*"
     with pytest.raises(cosim.RunError, match=start + words):
         seen(small, {"forecast.signals.load_kw": small.plugin(OWN.format(answer))})
+
+
+def test_check_names_a_missing_torch_and_a_missing_method_at_once(small, cli, monkeypatch):
+    monkeypatch.setitem(sys.modules, "torch", None)
+    empty = small.plugin("class Mine(cosim.Forecaster): pass")
+    keys = {"forecast.signals.load_kw": "rnn", "forecast.signals.pv_kw": empty}
+    code, output = cli("check", "booster", *small.flags(keys))
+    assert code == 2
+    assert "pip install 'district-cosim[rnn]'" in output and "needs a method predict" in output
+
+
+def test_the_guide(tmp_path):
+    follow("forecasts.md", tmp_path)
+    peaks_kw = pd.read_csv(tmp_path / "compared/summary.csv")["import_peak_kw"]
+    assert len(peaks_kw) == 2 and peaks_kw.notna().all() and peaks_kw.is_unique
+
+
+def test_a_stopped_run_resumes_with_its_forecasters(small, monkeypatch):
+    monkeypatch.setattr("cosim.forecast.network.UPDATES", 3)
+    del small.keys["profiles.file"]
+    rnn = {"use": "rnn", "options": {"training_days": 14}}
+    signals = {"load_kw": rnn, "pv_kw": "pv-weather", "space_heat_kw": small.plugin(DRIFTING)}
+    keys = {"forecast.signals": signals, "time.warmup_days": 0}
+    whole = small.run("mpc-naive", keys)
+    (small.folder / "stop").touch()
+    with pytest.raises(KeyboardInterrupt):
+        small.run("mpc-naive", keys)
+    assert cosim.load_run(small.out).info["steps_done"] == 37
+    overrides = small.keys | keys
+    resumed = cosim.run("booster", "mpc-naive", out=small.out, overrides=overrides, resume=True)
+    assert resumed.timeseries.equals(whole.timeseries)
+
+
+def test_a_forecaster_that_cannot_be_saved_costs_only_the_checkpoints(small):
+    code = DRIFTING.replace("self.rng =", "self.parts = (n for n in [1]); self.rng =")
+    (small.folder / "stop").touch()
+    with pytest.raises(KeyboardInterrupt):
+        seen(small, {"forecast.signals.load_kw": small.plugin(code)})
+    assert "forecaster of load_kw cannot be saved" in cosim.load_run(small.out).info["warnings"][0]
+
+
+def test_a_signals_own_file_is_found_hashed_and_sent_to_a_campaigns_worker(small, monkeypatch):
+    small.plugin(CONSTANT)
+    monkeypatch.chdir(small.folder)
+    keys = small.keys | {"forecast.signals.load_kw": "mine.py:Mine"}
+    campaign = cosim.run_campaign("booster", out="out", scenarios=["mpc-naive"], overrides=keys)
+    assert not campaign.failures
+    hashed = cosim.load_run("out/mpc-naive").info["input_hashes"]
+    assert any(file.endswith("mine.py") for file in hashed)
