@@ -1,6 +1,9 @@
 """The heating systems of Fink et al. 2015: each is an on/off converter, a buffer and a demand."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 import cosim
 from cosim_controllers.booster_problem import Floats
@@ -29,7 +32,7 @@ class Systems:
         return np.concatenate([obs.sensors[f"{circuit}_level_kwh"] for circuit in CIRCUITS])
 
     @staticmethod
-    def setpoints(on: Floats) -> dict[str, Floats]:
+    def setpoints(on: NDArray[Any]) -> dict[str, Floats]:
         parts = np.split(on.astype(float), len(CIRCUITS))
         return {f"{circuit}_on": part for circuit, part in zip(CIRCUITS, parts, strict=True)}
 

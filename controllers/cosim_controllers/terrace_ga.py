@@ -62,12 +62,14 @@ class Ga(cosim.DistrictController):
 
     def situation(self, obs: cosim.Observation) -> Situation:
         plant, ahead = self._plant, look_ahead(self._plant, obs)
-        measured_c = (obs.sensors[f"store_{where}_c"] for where in ("top", "mean", "bottom"))
+        now = obs.sensors
         return Situation(
             plant,
             self._pumps,
             ahead,
-            layers_from(*measured_c, plant.layers),
+            layers_from(
+                now["store_top_c"], now["store_mean_c"], now["store_bottom_c"], plant.layers
+            ),
             float(self.district.step_s),
             plant.empty_c + self._margin_k,
             *self._prices,

@@ -75,12 +75,19 @@ def read_plant(district: cosim.District) -> tuple[Plant, tuple[Pump, ...]]:
         plant = Plant(
             known["store.volume_m3"] * _WATER_KWH_M3K,
             int(known["store.nodes"]),
-            *(known[f"store.{key}"] for key in ("supply_set_c", "full_c", "spread_k", "room_c")),
+            known["store.supply_set_c"],
+            known["store.full_c"],
+            known["store.spread_k"],
+            known["store.room_c"],
             each("tank.volume_m3") * _WATER_KWH_M3K,
             each("tank.room_c"),
             WATER_KJ_KGK * (each("tank.tap_set_c") - each("tank.cold_c")),
-            *(each(f"booster.{key}") for key in ("nominal_kw", "cop", "hysteresis_k")),
-            *(known[f"battery.{key}"] for key in ("capacity_kwh", "nominal_kw", "efficiency")),
+            each("booster.nominal_kw"),
+            each("booster.cop"),
+            each("booster.hysteresis_k"),
+            known["battery.capacity_kwh"],
+            known["battery.nominal_kw"],
+            known["battery.efficiency"],
         )
         return plant, tuple(_read_pump(known, name) for name in names)
     except KeyError as missing:

@@ -46,8 +46,8 @@ class Guard:
     def check(self, tick: int, sensors: Floats, setpoints: Floats) -> tuple[int, int]:
         """Changes `setpoints` in place. Gives how many interventions begin, and how many failed."""
         seen = sensors.copy()
-        for row, column, slot in self._shown:
-            seen[row, column] = setpoints[slot]
+        for where, column, slot in self._shown:
+            seen[where, column] = setpoints[slot]
         everyone = range(len(self._seats))
         ready = self._supervisor.ready(everyone)
         rows = [row for number in ready for row in self._seats[number].rows]

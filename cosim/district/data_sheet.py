@@ -34,7 +34,7 @@ def with_fit(device: Device) -> Device:
             f"{table.path}: these points cannot fix eight coefficients; give at least two values "
             "each of source_c, outlet_c and speed, in all eight combinations"
         )
-    fitted = {}
+    fitted: dict[str, float] = {}
     for name, values in (("heat", heat_kw), ("power", power_kw)):
         coefficients = np.linalg.lstsq(terms, values)[0]
         misses = np.abs(terms @ coefficients - values)

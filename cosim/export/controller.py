@@ -97,7 +97,7 @@ def _seat(case: Case, setup: Setup, building: str) -> Seat:
     if building not in setup.names:
         raise InputError(f"--building: there is no '{building}'; {suggest(building, setup.names)}")
     for seat in assign_seats(case, setup.blueprint):
-        if seat.site.name == building:
+        if seat.site.name == building and not seat.guards:
             if seat.use.lower().endswith(".fmu") or seat.use.startswith(("http://", "https://")):
                 raise InputError(f"{seat.place}: {seat.use} is no Python class; export its source")
             return seat

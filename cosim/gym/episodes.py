@@ -82,7 +82,8 @@ class Episodes:
                 f"{case.place('simulators')}: an environment cannot have these; remove them"
             )
         given = case.settings.controller
-        control = Control(placement="inline", period_s=given.period_s, realism=given.realism)
+        kept = {"period_s": given.period_s, "realism": given.realism, "guard": given.guard}
+        control = Control(placement="inline").model_copy(update=kept)
         agent = {"use": f"{__name__}:Agent", "options": {"line": line}, "timeout_s": _PATIENCE_S}
         settings = case.settings.model_copy(update={"controller": control.model_copy(update=agent)})
         self._case, self._seed = replace(case, settings=settings), settings.seed

@@ -28,8 +28,9 @@ class Sources:
 def choices(study: dict[str, Any]) -> list[tuple[str, dict[str, Any]]]:
     """Each plug-in's group and its part of the study data. Remote ones have nothing here."""
     main = study["controller"]
-    seats = [main, main["district"], main["fallback"], *main["buildings"].values()]
-    found = [*(("controllers", seat) for seat in seats), ("forecasters", study["forecast"])]
+    seats = [main, main["district"], main["fallback"], main["guard"], *main["buildings"].values()]
+    forecasters = [study["forecast"], *study["forecast"]["signals"].values()]
+    found = [*(("controllers", s) for s in seats), *(("forecasters", f) for f in forecasters)]
     found += [("simulators", own | {"options": {}}) for own in study.get("simulators", {}).values()]
     return [(group, choice) for group, choice in found if "://" not in (choice["use"] or "")]
 

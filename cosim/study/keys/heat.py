@@ -28,5 +28,7 @@ class HeatNetwork(Device):
     def _one_source(self) -> None:
         if not self.file and (not self.pipes or self.model != "heat_network"):
             raise ValueError("give `pipes`, a table, or `file`, an FMU of the whole network")
+        if self.table:
+            raise ValueError("a heat network has no `table`; name the table of pipes in `pipes`")
         if any(a[0] >= b[0] for a, b in pairwise(self.supply_curve)):
             raise ValueError("supply_curve: list [outdoor_c, supply_c] from cold to warm")
