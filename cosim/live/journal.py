@@ -53,9 +53,12 @@ class Journal:
             ) from None
 
     def _unreadable(self, cause: object) -> InputError:
+        fix = "give another --database"
+        if self._side == "controller":  # unlike a plant, it can begin afresh in mid-run
+            drop = f"UPDATE {STATE.name} SET state = NULL WHERE side = 'controller'"
+            fix = f"to go on without it: {drop}"
         return InputError(
-            f"cannot read the {self._side}'s state in {self._database.name}: {cause}; to go on "
-            f"without it: UPDATE {STATE.name} SET state = NULL WHERE side = '{self._side}'"
+            f"cannot read the {self._side}'s state in {self._database.name}: {cause}; {fix}"
         )
 
     def _claim(self, link: Connection) -> Any:
