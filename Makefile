@@ -20,6 +20,8 @@ lint: install
 benchmark: install
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/scale.py
+	$(BIN)/python benchmarks/terraced.py
+	$(BIN)/python benchmarks/forecasts.py
 
 install: .venv/installed
 

@@ -45,6 +45,7 @@ class Outcome(NamedTuple):
     shortfall_kh: float
     heat_kw: Floats
     store_c: Floats  # the mean over each step
+    ran: NDArray[np.bool_]  # by pump and step
 
 
 def layers_from(top_c: float, mean_c: float, bottom_c: float, count: int) -> Floats:
@@ -94,6 +95,7 @@ def simulate(s: Situation, plan: Genes) -> Outcome:
     rise_k_kw, drive_kw = part_h / plant.tank_kwh_k, plant.booster_kw / plant.booster_cop
     cost_eur = shortfall_kh = 0.0
     heat_kw, store_c = np.zeros(steps), np.zeros(steps)
+    ran = np.zeros((len(s.pumps), steps), np.bool_)
     for k in range(steps):
         set_c = LEVELS_C[plan[LEVEL, k]]
         for _ in range(parts):
@@ -114,7 +116,7 @@ def simulate(s: Situation, plan: Genes) -> Outcome:
                     share = min(max(missing_k / pump.band_k, 0.0), 1.0)
                     own = _operate(pump, c[-1], pump.min_speed + (1 - pump.min_speed) * share)
                     given_kw, used_kw = given_kw + own[0], used_kw + own[1]
-                    water_kw_k += pump.water_kw_k
+                    water_kw_k, ran[p, k] = water_kw_k + pump.water_kw_k, True
             rise = part_h / layer_kwh_k
             _circulate(c, water_kw_k * rise, taken_kw / plant.spread_k * rise)
             c[0] += given_kw * rise
@@ -132,7 +134,7 @@ def simulate(s: Situation, plan: Genes) -> Outcome:
     gained_eur = store * layer_kwh_k * (c - s.layers_c).sum()
     gained_eur += (tanks * plant.tank_kwh_k * (tank_c - ahead.tank_c)).sum()
     gained_eur += battery * (level_kwh - ahead.level_kwh)
-    return Outcome(cost_eur - gained_eur, shortfall_kh, heat_kw, store_c)
+    return Outcome(cost_eur - gained_eur, shortfall_kh, heat_kw, store_c, ran)
 
 
 @compiled

@@ -81,8 +81,8 @@ class Ga(cosim.DistrictController):
         if k == 0 or self._plan is None:
             self._plan = self._make_plan(obs)
         self._turn += 1
-        genes = self._plan[:, k]
-        running = np.arange(len(self._names)) < genes[PUMPS]
+        # As with the MILP, a pump that the plan leaves idle is switched off.
+        genes, running = self._plan[:, k], self._expected.ran[:, k]
         return setpoints(self._names, genes[LEVEL], running, genes[BOOSTERS:]) | {
             "planned_heat_kw": self._expected.heat_kw[k],
             "planned_charge_pct": charge_pct(self._plant, self._expected.store_c[k]),

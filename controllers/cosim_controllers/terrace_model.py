@@ -99,9 +99,11 @@ def build(
     m.sun = pyo.Constraint(
         m.K, rule=lambda m, k: m.direct_kw[k] + m.charge_kw[k] + m.feed_kw[k] == m.pv_kw[k]
     )
-    least_c = IDLE_C - plant.booster_hysteresis_k / 2  # what an idle thermostat holds on average
+    # No plan can keep the stores below what the lowest setpoints hold on average.
+    least_c = IDLE_C - plant.booster_hysteresis_k / 2
+    coolest_c = max(plant.empty_c, LEVELS_C[0] + points[0][0, 0] / pumps[0].water_kw_k)
     m.store_warm = pyo.Constraint(
-        m.K, rule=lambda m, k: m.end_store_c[k] + m.store_slack_k[k] >= plant.empty_c
+        m.K, rule=lambda m, k: m.end_store_c[k] + m.store_slack_k[k] >= coolest_c
     )
     m.tank_warm = pyo.Constraint(
         m.H, m.K, rule=lambda m, h, k: m.end_tank_c[h, k] + m.tank_slack_k[h, k] >= least_c[h]

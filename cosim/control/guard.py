@@ -1,4 +1,4 @@
-"""The guard: a controller that checks the others' setpoints at every step, and may override them."""
+"""The guard: a controller that checks all setpoints at every step, and may override them."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack

@@ -132,6 +132,22 @@ class Host:
             values[count + 1] = self._links.lost
         return values[:count], values[count:]
 
+    def bridge(self, seen: int, tick: int, sensors: Floats) -> int:
+        """Mends the sums over longer periods if the steps between `seen` and `tick` were missed.
+
+        Gives the tick by which every controller that missed a turn will have had another.
+        """
+        current_from = 0
+        for group in self._groups:
+            period = group.needs.period_s // self._clock.step_s
+            last_turn, lost = (tick - 1) // period * period, tick - 1 - seen
+            if last_turn > seen:
+                group.total, lost = 0.0, tick - 1 - last_turn
+                current_from = max(current_from, last_turn + period)
+            if lost:
+                group.total = group.total + lost * sensors[self._sensor_slots]
+        return current_from
+
     def _sees(self, group: _Group, tick: int, sensors: Floats) -> Floats | None:
         """The sensors over the group's period, if it is due."""
         period = group.needs.period_s // self._clock.step_s

@@ -117,16 +117,8 @@ class Control:
         return "a controller failed" + "".join(causes)
 
     def _bridge(self, tick: int, sensors: Floats) -> None:
-        """Mends the sums of controllers with a longer period, after steps that the host missed."""
-        host = self._setup.host
-        for group in host._groups:
-            period = group.needs.period_s // self._setup.clock.step_s
-            last_turn, lost = (tick - 1) // period * period, tick - 1 - self._seen
-            if last_turn > self._seen:
-                group.total, lost = 0.0, tick - 1 - last_turn
-                self._current_from = max(self._current_from, last_turn + period)
-            if lost:
-                group.total = group.total + lost * sensors[host._sensor_slots]
+        current_from = self._setup.host.bridge(self._seen, tick, sensors)
+        self._current_from = max(self._current_from, current_from)
 
     def _play_safe(self, tick: int, cause: str, state: bytes | None = None) -> None:
         self._safe = True

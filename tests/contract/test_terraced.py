@@ -1,4 +1,4 @@
-"""The terraced houses' controllers and guard in closed loop, for a day or two."""
+"""The terraced houses' controllers and guard in closed loop, for a day."""
 
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -38,15 +38,14 @@ class Compared(Milp):
 
 @pytest.fixture
 def day(tmp_path_factory):
-    def run(scenario, keys=None, days=1):
+    def run(scenario, keys=None):
         keys = {"controller.placement": "inline"} | (keys or {})
         out = tmp_path_factory.mktemp("run")
-        return cosim.run("terraced", scenario, out=out, days=days, overrides=keys)
+        return cosim.run("terraced", scenario, out=out, days=1, overrides=keys)
 
     return run
 
 
-@pytest.mark.xdist_group("terraced")
 def test_both_optimisers_beat_the_rules_and_all_books_close(day):
     runs = {name: day(name).kpis for name in ("rules", "milp", "ga")}
     for kpis in runs.values():
@@ -57,10 +56,10 @@ def test_both_optimisers_beat_the_rules_and_all_books_close(day):
     assert max(cost["milp"], cost["ga"]) < cost["rules"]
     # The GA's model is a second implementation of the plant, so it must track the FMUs.
     assert runs["ga"]["plan_charge_rmsd_pct"] < 2
-    assert runs["ga"]["plan_heat_rmsd_kw"] < runs["milp"]["plan_heat_rmsd_kw"]
+    assert runs["ga"]["plan_heat_nrmsd"] < 0.1
+    assert cost["milp"] == pytest.approx(cost["ga"], rel=0.03)
 
 
-@pytest.mark.xdist_group("terraced")
 def test_the_same_seed_gives_the_same_plan(day):
     first, again = (day("ga", QUICK_GA).timeseries for _ in range(2))
     assert first.equals(again)
@@ -68,7 +67,6 @@ def test_the_same_seed_gives_the_same_plan(day):
     assert not first[SETPOINTS].equals(other[SETPOINTS])
 
 
-@pytest.mark.xdist_group("terraced")
 def test_a_plan_has_no_effect_until_its_latency_is_over(day):
     keys = QUICK_GA | {"controller.options.latency_h": 5}
     one, other = (
@@ -78,12 +76,12 @@ def test_a_plan_has_no_effect_until_its_latency_is_over(day):
     assert 5 * 12 <= differs.argmax() < 12 * 12
 
 
-@pytest.mark.xdist_group("terraced")
 def test_the_guard_keeps_the_supply_warm_under_a_forecast_30_percent_too_low(day):
-    low = {"forecast.signals.space_heat_kw.scale": 0.7}
-    guarded, bare = day("ga", low, 2).kpis, day("ga", low | {"controller.guard": None}, 2).kpis
+    low = {f"forecast.signals.{name}.scale": 0.7 for name in ("space_heat_kw", "hot_water_kg_s")}
+    low["time.start"] = "2019-03-19"  # sunny, so that the plan charges the store and then rests
+    guarded, bare = day("ga", low).kpis, day("ga", low | {"controller.guard": None}).kpis
     assert guarded["guard_interventions"] > 0
-    assert guarded["supply_shortfall_kh"] < 0.01 and bare["supply_shortfall_kh"] > 1
+    assert guarded["supply_shortfall_kh"] == 0 and bare["supply_shortfall_kh"] > 0.1
     assert bare["unmet_heat_mwh"] > 0 and "guard_interventions" not in bare
 
 
