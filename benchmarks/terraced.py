@@ -30,14 +30,11 @@ class TimedGa(Ga):
 
 
 if __name__ == "__main__":
+    medians = {}
     for name, kind in ("milp", TimedMilp), ("ga", TimedGa):
         keys = {"controller.use": kind, "controller.placement": "inline"}
         with tempfile.TemporaryDirectory() as folder:
             cosim.run("terraced", name, out=folder, days=3, overrides=keys)
-        own = seconds[name]
-        print(
-            f"{name:5} {len(own):4} plans, median {statistics.median(own):.3f} s, most {max(own):.2f} s"
-        )
-    print(
-        f"ga / milp {statistics.median(seconds['ga']) / statistics.median(seconds['milp']):.0f} x"
-    )
+        own, medians[name] = seconds[name], statistics.median(seconds[name])
+        print(f"{name:5} {len(own):4} plans, median {medians[name]:.3f} s, most {max(own):.2f} s")
+    print(f"ga / milp {medians['ga'] / medians['milp']:.0f} x")
