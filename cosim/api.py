@@ -55,10 +55,12 @@ def run_campaign(
     overrides: Mapping[str, Any] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    forecast_value: bool = False,
 ) -> Campaign:
     """Simulate each scenario with each combination of the values in `sweep`.
 
     `scenarios` and `sweep` add to the study's `campaign` section or replace its keys.
+    `forecast_value` repeats each run with better and worse forecasts, to show what they are worth.
     Runs that `out` already holds are kept if nothing that they depend on has changed. A failed
     run does not raise: it is listed in the result's `failures`, and the others go on.
     """
@@ -66,5 +68,5 @@ def run_campaign(
     from cosim.campaign.plan import plan
 
     study = study if isinstance(study, Study) else load_study(study)
-    jobs = plan(study, scenarios, sweep or {}, with_period(overrides, start, days))
+    jobs = plan(study, scenarios, sweep or {}, with_period(overrides, start, days), forecast_value)
     return conduct(jobs, Path(out).resolve(), workers, scheduler, lambda *_: None)

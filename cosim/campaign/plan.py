@@ -11,9 +11,10 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from cosim.errors import InputError, Problems
+from cosim.errors import InputError, Problems, suggest
 from cosim.results.provenance import file_hash, fingerprint
 from cosim.results.summary import run_label
+from cosim.results.variants import KEY
 from cosim.study.design import MAX_RUNS, distinct
 from cosim.study.files import map_files, named_files
 from cosim.study.load import Case, Study, _plain
@@ -44,25 +45,37 @@ def plan(
     scenarios: Sequence[str] | None,
     sweep: Mapping[str, Sequence[Any]],
     overrides: Mapping[str, Any],
+    forecast_value: bool = False,
 ) -> list[Job]:
     design, faults = study._design
     if faults:
         raise InputError(*faults)
     if isinstance(scenarios, str):
         scenarios = [scenarios]
+    if forecast_value and not scenarios and len(study.scenarios) > 1:
+        raise InputError(
+            f"{study.path}: --forecast-value needs a --scenario whose controllers use forecasts; "
+            + suggest("", study.scenarios)
+        )
     scenarios = list(dict.fromkeys(scenarios or design.scenarios or study.scenarios))
     sweep = {key: _values(key, values) for key, values in sweep.items()}
     if both := [key for key in sweep if key in overrides]:
         raise InputError(f"{both[0]} is both set and swept; keep one")
     points = design.points(sweep, {*overrides, *study._overrides}, MAX_RUNS // len(scenarios))
     problems = Problems()
-    jobs: dict[str, Job] = {}
-    hash_once, sources = cache(file_hash), dict[str, Sources]()
+    cases: list[tuple[dict[str, Any], Case]] = []
     for scenario, point in itertools.product(scenarios, points):
         with problems.gather():
             # The study file's own values name files from its folder.
             own = {k: _from_study(study, k, v) for k, v in point.items() if k not in sweep}
-            case = study._case(scenario, {**overrides, **point, **own}, problems)
+            cases.append((point, study._case(scenario, {**overrides, **point, **own}, problems)))
+    if forecast_value:
+        problems.raise_any()
+        cases = _with_variants(cases)
+    jobs: dict[str, Job] = {}
+    hash_once, sources = cache(file_hash), dict[str, Sources]()
+    for point, case in cases:
+        with problems.gather():
             data = case.settings.model_dump(mode="json")
             plugins = json.dumps(choices(data))
             if any((choice["use"] or "").startswith("__main__:") for _, choice in choices(data)):
@@ -80,10 +93,24 @@ def plan(
                     problems.add(f"{study.path}: there is no file {file}")
                 except OSError as error:
                     problems.add(f"{study.path}: cannot read {file}: {error.strerror}")
-            name = folder_name(scenario, point)
+            name = folder_name(case.scenario, point)
             jobs[name] = Job(name, point, case, data, hashes, sources[plugins])
     problems.raise_any()
     return list(jobs.values())
+
+
+def _with_variants(cases: list[tuple[dict[str, Any], Case]]) -> list[tuple[dict[str, Any], Case]]:
+    from cosim.campaign.value import variants, varying_signals
+
+    found, signals = [], dict[str, list[str]]()
+    for point, case in cases:
+        data = case.settings.model_dump_json(include={"profiles", "tariff", "weather", "time"})
+        if (key := case.scenario + data) not in signals:  # reading the inputs takes seconds
+            signals[key] = varying_signals(case)
+        found += [(point | {KEY: name}, own) for name, own in variants(case, signals[key]).items()]
+        if len(found) > MAX_RUNS:
+            raise InputError(f"a campaign may have {MAX_RUNS} runs; sweep fewer values")
+    return found
 
 
 def _values(key: str, values: Any) -> list[Any]:

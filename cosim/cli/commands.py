@@ -139,6 +139,9 @@ def campaign(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Use this dask scheduler's workers.")
     ] = None,
+    forecast_value: Annotated[
+        bool, typer.Option("--forecast-value", help="Repeat with better and worse forecasts.")
+    ] = False,
 ) -> None:
     """Simulate all scenarios in parallel. Given again, it does only what is missing or changed."""
     from cosim.campaign.command import parse_sweeps, stoppable
@@ -149,7 +152,7 @@ def campaign(
             from cosim.study.load import load_study
 
             swept, overrides = parse_sweeps(sweep or []), _overrides(changes, start, days)
-            jobs = plan(load_study(study), scenarios, swept, overrides)
+            jobs = plan(load_study(study), scenarios, swept, overrides, forecast_value)
             from cosim.campaign.conduct import conduct
             from cosim.cli.display import progress_bars, show_runs
 

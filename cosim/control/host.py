@@ -109,6 +109,12 @@ class Host:
         """The horizon in whole periods, counted in sync steps."""
         return -(-needs.horizon_s // needs.period_s) * needs.period_s // self._clock.step_s
 
+    @property
+    def forecast_period(self) -> int:
+        """Steps between the turns of the most frequent controller that asks for forecasts."""
+        asking = (g.needs.period_s for g in self._groups if g.needs.horizon_s or self._spare_steps)
+        return min(asking, default=self._clock.step_s) // self._clock.step_s
+
     def step(self, tick: int, plant: Floats, grid: Floats) -> tuple[Floats, Floats]:
         """The setpoints for this step, and the host's own row to record."""
         sensors = self._links.sense(np.concatenate((plant, grid))[self._sensor_slots])

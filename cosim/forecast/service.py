@@ -1,5 +1,6 @@
 """Makes the forecasts of a run from its inputs."""
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import cloudpickle
@@ -7,19 +8,26 @@ import numpy as np
 
 from cosim.arrays import Floats
 from cosim.clock import Clock, stamp
-from cosim.district.series import WEATHER_SIGNALS, Inputs, Rows
+from cosim.district.series import DISTRICT, WEATHER_SIGNALS, Inputs, Rows
 from cosim.errors import Problems, RunError, Unsaveable
 from cosim.forecast.choice import make_forecasters, reach_days
 from cosim.forecast.forecasters import FromWeather, LastWeek, Naive, Perfect, repeat
+from cosim.forecast.noisy import Noisy
+from cosim.forecast.replay import Replay, load_files
 from cosim.plugins import user_traceback
 from cosim.study.load import Case
 
-# These only copy data that have been checked, and a year calls them 245,000 times.
-_UNCHECKED = (Perfect, Naive, LastWeek)
+# These only pass on data that have been checked, and a year calls them 245,000 times.
+_UNCHECKED = (Perfect, Naive, LastWeek, Noisy, Replay)
 
 
 class Forecasts:
-    def __init__(self, case: Case, inputs: Inputs, clock: Clock) -> None:
+    """`watch` is shown each forecast. `buildings` are the names that a file's columns have."""
+
+    def __init__(
+        self, case: Case, inputs: Inputs, clock: Clock, buildings: Sequence[str] = ()
+    ) -> None:
+        self.watch: Callable[[int, Floats, Floats], None] | None = None
         self._clock, self._offset = clock, inputs.index(clock.start)
         self._inputs, self._day = inputs, clock.steps_per_day
         self.names = tuple(inputs.building), tuple(inputs.district)
@@ -30,6 +38,13 @@ class Forecasts:
         )
         self._weather_rows = [self.names[1].index(name) for name in WEATHER_SIGNALS]
         problems = Problems()
+        self._replays = {
+            signal: (forecaster, buildings if signal in inputs.building else [DISTRICT])
+            for signal in (*inputs.building, *inputs.district)
+            if isinstance(forecaster := self._forecasters[signal], Replay)
+        }
+        with problems.gather():
+            load_files(case, self._replays, clock)
         for signal, rows in (inputs.district | inputs.building).items():
             if isinstance(forecaster := self._forecasters[signal], FromWeather):
                 forecaster.location_deg, days = inputs.location_deg, reach_days(forecaster)
@@ -48,7 +63,18 @@ class Forecasts:
                 district[row] = self._forecast(signal, inputs.district[signal], tick, district)[0]
             for column, (signal, rows) in enumerate(inputs.building.items()):
                 building[:, column] = self._forecast(signal, rows, tick, district)
+            if self.watch:
+                self.watch(tick, building, district)
         return building, district
+
+    def warnings(self) -> list[str]:
+        counts = [
+            f"{own.replaced:,} of {own.asked:,} of {signal}"
+            for signal, (own, _) in self._replays.items()
+            if own.replaced
+        ]
+        text = f"naive stood in for values that the forecast file lacks: {'; '.join(counts)}"
+        return [text] if counts else []
 
     def _forecast(self, signal: str, rows: Rows, tick: int, district: Floats) -> Any:
         """`district` has the weather's forecast by the time that a forecaster needs it."""
@@ -57,6 +83,9 @@ class Forecasts:
         try:
             if isinstance(forecaster, Perfect):
                 made = _ahead(rows, self._offset + tick, steps, self._day)
+                if isinstance(forecaster, Noisy):
+                    factor, offset = forecaster.distortion(time, len(rows), steps)
+                    made = made * factor + offset
             elif isinstance(forecaster, FromWeather):
                 weather = self._past_weather(tick, days), self._weather_ahead(tick, district)
                 made = forecaster.predict_from(time, self._past(rows, tick, days), *weather)
@@ -74,7 +103,7 @@ class Forecasts:
         return made
 
     def _weather_ahead(self, tick: int, district: Floats) -> Floats:
-        """The weather's forecast. A perfect one would leak the future, so `naive` replaces it."""
+        """The weather's forecast. `naive` replaces `perfect` and `noisy`, which know the future."""
         ahead = district[self._weather_rows]
         for row, name in enumerate(WEATHER_SIGNALS):
             if isinstance(self._forecasters[name], Perfect):

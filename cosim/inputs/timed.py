@@ -71,7 +71,7 @@ class TimedFile:
         columns = [self.cells.columns[name].to_pylist() for name in self._time_names]
         stamps = [" ".join(parts) for parts in zip(*columns, strict=True)]
         start_s, step_s, order = read_times(
-            self.cells, stamps, self._reading, _header_offset_s(self._time_names)
+            self.cells, stamps, self._reading, header_offset_s(self._time_names)
         )
         return Clock(instant(start_s), step_s, len(order)), order
 
@@ -107,7 +107,7 @@ class TimedFile:
         return dates + times
 
 
-def _header_offset_s(names: list[str]) -> int | None:
+def header_offset_s(names: list[str]) -> int | None:
     """The offset that a header such as `time (UTC)` or `time (UTC+1)` states."""
     mark = _UTC_MARK.search(" ".join(names))
     if not mark:

@@ -32,6 +32,15 @@ def read_times(
     cells: Cells, stamps: list[str], reading: Reading, header_offset_s: int | None
 ) -> tuple[int, int, Ints]:
     """The first instant and the step in seconds, and the rows in order of time."""
+    utc = read_instants(cells, stamps, reading, header_offset_s, True)
+    order = np.argsort(utc, kind="stable")
+    return int(utc[order[0]]), _step_s(cells, stamps, utc, order), order
+
+
+def read_instants(
+    cells: Cells, stamps: list[str], reading: Reading, header_offset_s: int | None, series: bool
+) -> Ints:
+    """Seconds since 1970. Only in a `series` does the order tell the autumn's two hours apart."""
     parts = [split_stamp(" ".join(text.lower().split())) for text in stamps]
     times = {text: time_of_day(text) for text in {time for _, time in parts}}
     parsed = [times[time] for _, time in parts]
@@ -54,8 +63,9 @@ def read_times(
             )
         local = local[::-1] if wall[0] > wall[-1] else local
         utc[local] = _localise(cells, stamps, wall, local, reading.zone, reading.key)
-    order = np.argsort(utc, kind="stable")
-    return int(utc[order[0]]), _step_s(cells, stamps, utc, order), order
+        if not series:
+            _refuse_ambiguous(cells, stamps, wall, local, reading.zone)
+    return np.asarray(utc, dtype=np.int64)
 
 
 def _days(cells: Cells, stamps: list[str], dates: list[str], reading: Reading) -> Ints:
@@ -100,6 +110,16 @@ def _localise(cells: Cells, stamps: list[str], wall: Ints, rows: Ints, zone: str
         ),
     )
     return np.asarray(aware.as_unit("s").asi8, dtype=np.int64)
+
+
+def _refuse_ambiguous(cells: Cells, stamps: list[str], wall: Ints, rows: Ints, zone: str) -> None:
+    import pandas as pd
+
+    naive = pd.DatetimeIndex(wall[rows].astype("datetime64[s]"))
+    cells.refuse(
+        rows[naive.tz_localize(time_zone(zone), ambiguous="NaT").isna()],
+        lambda row: f"{quoted(stamps[row])} comes twice in {zone}, as the clocks go back; {_FIX}",
+    )
 
 
 def _step_s(cells: Cells, stamps: list[str], utc: Ints, order: Ints) -> int:

@@ -13,6 +13,7 @@ from cosim.report.sections import (
     building,
     campaign,
     curves,
+    forecasts,
     heading,
     kpis,
     maps,
@@ -20,6 +21,7 @@ from cosim.report.sections import (
     provenance,
     schedules,
     splits,
+    value,
     violations,
 )
 from cosim.results.folder import replacing
@@ -28,6 +30,8 @@ from cosim.results.folder import replacing
 _SECTIONS = {
     "notices": notices.content,
     "kpis": kpis.content,
+    "value": value.content,
+    "forecasts": forecasts.content,
     "campaign": campaign.content,
     "violations": violations.content,
     "curves": curves.content,

@@ -12,9 +12,10 @@ import numpy as np
 from cosim.arrays import Floats
 from cosim.clock import Clock
 from cosim.errors import InputError, Problems
-from cosim.results.folder import Run, check_format, read_json
+from cosim.results.folder import Run, check_format, read_json, read_scores
 from cosim.results.formulas import Recorded
 from cosim.results.summary import FORMAT, Entry, run_label
+from cosim.results.variants import BUT, KEY
 
 # Okabe and Ito 2008, with grey for the baseline and without the yellow, which is faint on white.
 COLOURS = ("#4d4d4d", "#e69f00", "#0072b2", "#009e73", "#cc79a7", "#d55e00", "#56b4e9")
@@ -77,6 +78,10 @@ class Shown:
         if recorded.clock.steps != self.clock.steps:
             raise self.damaged(f"it holds {recorded.clock.steps} of {self.clock.steps} steps")
         return recorded
+
+    @cached_property
+    def scores(self) -> dict[str, Any]:
+        return read_scores(self.run)
 
     def series(self, formula: str, keep: bool = True) -> Floats:
         """A value for each step; NaN where there is none."""
@@ -160,7 +165,9 @@ def select(shown: list[Shown], count: int) -> list[Shown]:
     firsts: dict[str, int] = {}
     for number, one in enumerate(shown):
         firsts.setdefault(one.scenario, number)
-    return [shown[number] for number in fill(list(firsts.values()), len(shown), count)]
+    # Of a forecast-value campaign, whole forecasters say more than runs with one signal changed.
+    whole = [n for n, one in enumerate(shown) if BUT not in str(one.swept.get(KEY, BUT))]
+    return [shown[number] for number in fill([*firsts.values(), *whole], len(shown), count)]
 
 
 def fill(wanted: list[int], total: int, count: int) -> list[int]:

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT = 1
+SCORES = "forecasts.json"
+MEASURES = ("mae", "rmsd", "nrmsd", "bias")
 
 
 @contextmanager
@@ -123,6 +125,31 @@ class Run:
             copy=False,
         )
         return pd.concat([district, buildings], axis=1)
+
+    @cached_property
+    def forecast_scores(self) -> "pd.DataFrame":
+        """A row for each `signal` and `lead_h`: `count`, `mae`, `rmsd`, `nrmsd` and `bias`.
+
+        It has no rows if the run is not done, or its controllers ask for no forecasts.
+        """
+        import pandas as pd
+
+        scores = read_scores(self)
+        rows = [
+            (signal, lead * scores["step_s"] / 3600, *values)
+            for signal, own in scores["signals"].items()
+            for lead, values in enumerate(zip(*(own[k] for k in ("count", *MEASURES)), strict=True))
+        ]
+        kinds = {"signal": str, "lead_h": float, "count": int} | dict.fromkeys(MEASURES, float)
+        return pd.DataFrame(rows, columns=list(kinds)).astype(kinds)
+
+
+def read_scores(run: Run) -> dict[str, Any]:
+    path = run.path / SCORES
+    if run.info["status"] != "done" or not path.exists():
+        return {"signals": {}}
+    check_format(scores := read_json(path), path, FORMAT)
+    return scores
 
 
 def load_run(folder: str | os.PathLike[str]) -> Run:

@@ -12,8 +12,9 @@ import numpy as np
 
 from cosim.arrays import Floats
 from cosim.errors import InputError, RunError, Unsaveable
+from cosim.forecast.scores import Scores
 from cosim.results.checkpoint import NAME, read_checkpoint, write_checkpoint
-from cosim.results.folder import FORMAT, Run, write_json
+from cosim.results.folder import FORMAT, SCORES, Run, write_json
 from cosim.results.formulas import Recorded
 from cosim.results.kpis import compute_kpis, definitions, warnings_for
 from cosim.results.provenance import fingerprint, input_hashes, versions
@@ -37,6 +38,8 @@ class Attempt:
             out, setup.clock.window(setup.warmup, setup.clock.steps), setup.layouts, setup.names
         )
         self._loop = Loop(setup, self._record)
+        self._scores = Scores(setup.inputs, setup.clock, setup.warmup, setup.host.forecast_period)
+        setup.forecasts.watch = self._scores.add
         self._first, self._can_save = 0, True
         self.spent: dict[str, float] = {}
 
@@ -49,6 +52,10 @@ class Attempt:
         setup.flow.set_state(state["grid"])
         setup.host.set_state(state["host"])
         self._recorder.set_state(state["recorder"])
+        if "scores" in state:
+            self._scores.set_state(state["scores"])
+        else:
+            self._warn("its checkpoint held no forecast scores, so they cover only the rest")
         self._loop.grid_sensors = np.array(state["grid_sensors"])
         random.setstate(state["random"])
         np.random.set_state(state["numpy_random"])
@@ -70,9 +77,10 @@ class Attempt:
             self._recorder.flush()
             started = perf_counter()
             kpis = compute_kpis(Recorded.open(Run(self._out)), self._case.settings.kpis)
+            write_json(self._out / SCORES, {"format": FORMAT} | self._scores.summary())
             write_json(self._out / "kpis.json", kpis)
             self.spent["kpis"] = perf_counter() - started
-            self._info["warnings"] += warnings_for(kpis)
+            self._info["warnings"] += warnings_for(kpis) + self._setup.forecasts.warnings()
             self._write_info("done", seconds=self.spent)
             (self._out / NAME).unlink(missing_ok=True)
         except OSError as error:
@@ -126,6 +134,7 @@ class Attempt:
                     "grid": setup.flow.get_state(),
                     "grid_sensors": self._loop.grid_sensors.tolist(),
                     "recorder": self._recorder.get_state(),
+                    "scores": self._scores.get_state(),
                     "random": random.getstate(),
                     "numpy_random": np.random.get_state(),
                 }

@@ -40,6 +40,7 @@ class Setup:
     blueprint: Blueprint
     parameters: dict[str, Floats]
     grid: Grid
+    forecasts: Forecasts
     host: Host
     plant: Plant
     flow: PowerFlow
@@ -71,7 +72,7 @@ def set_up(case: Case, work: Path, cleanup: ExitStack, problems: Problems) -> Se
     warmup = min(time.warmup_days * clock.steps_per_day, inputs.index(clock.start))
     clock = clock.window(-warmup, clock.steps)
     grid_layout = Layout(DISTRICT_SIGNALS, ("voltage_pu",), len(buildings.names))
-    forecasts = Forecasts(case, inputs, clock)
+    forecasts = Forecasts(case, inputs, clock, buildings.names)
     seats = assign_seats(case, blueprint)
     host = Host(case, seats, blueprint.signals, grid_layout, forecasts, clock, warmup, cleanup)
     try:
@@ -80,8 +81,8 @@ def set_up(case: Case, work: Path, cleanup: ExitStack, problems: Problems) -> Se
         raise InputError(f"{case.source}: an FMU refuses to start. {error}") from None
     flow = PowerFlow(grid, settings.grid.solver, settings.grid.power_factor)
     setup = Setup(
-        clock, warmup, inputs, blueprint, _parameters(case, blueprint), grid, host, plant, flow,
-        (plant.layout, grid_layout, host.layout),
+        clock, warmup, inputs, blueprint, _parameters(case, blueprint), grid, forecasts, host,
+        plant, flow, (plant.layout, grid_layout, host.layout),
     )  # fmt: skip
     _check_formulas(case, setup)
     return setup

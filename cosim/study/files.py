@@ -35,9 +35,11 @@ def map_files(data: Any, change: Callable[[str], str], key: str = "") -> Any:
 
 def _role(above: str, name: str) -> str:
     """Controllers stand under the names of buildings, and forecasters under those of signals."""
-    if above in ("buildings", "forecast.signals"):
-        return "use"
-    return "forecast.signals" if (above, name) == ("forecast", "signals") else name
+    if above == "forecast.options":
+        return "file" if name == "file" else "options"
+    if above == "forecast" and name in ("signals", "options"):
+        return f"forecast.{name}"
+    return {"buildings": "use", "forecast.signals": "forecast"}.get(above, name)
 
 
 def named_files(data: dict[str, Any]) -> list[str]:

@@ -16,7 +16,7 @@ from cosim.forecast.service import Forecasts
 from cosim.inputs.weather import reference_weather
 from cosim.plugins import registered
 
-PAST_ONLY = [name for name in registered("forecasters") if name != "perfect"]
+PAST_ONLY = [name for name in registered("forecasters") if name not in ("perfect", "noisy", "file")]
 
 
 class Told(Forecasts):

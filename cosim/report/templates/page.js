@@ -1,6 +1,7 @@
 (async () => {
   offerTables();
   await drawCampaign();
+  await drawForecasts();
   for (const source of document.querySelectorAll(".plot + script")) {
     await draw(source.previousElementSibling, JSON.parse(source.textContent));
   }
