@@ -9,7 +9,7 @@ from cosim.arrays import Floats
 from cosim.clock import Clock
 from cosim.district.series import Inputs
 
-SAMPLE = 2000  # forecasts; scoring each of a year's 35,040 would slow it by a tenth
+SAMPLE = 2000  # forecasts; scoring each of a year's 35,040 would slow it by a fifth
 
 
 class Scores:
