@@ -30,7 +30,7 @@ class BoosterMpc(cosim.Controller):
         self._solver = choice("solver", solver, ("exact", "pyomo"))
         self.horizon_s = round(number("horizon_h", horizon_h, 0.01, 168) * 3600)
         self._range_c = number("min_c", min_c), number("max_c", max_c, min_c)
-        self._preheat_max_c = number("preheat_max_c", preheat_max_c, most=100)
+        self.preheat_max_c = number("preheat_max_c", preheat_max_c, most=100)
         self._peak_share = number("peak_share", peak_share)
         self._prices = (
             number("low_price", low_price),
@@ -38,20 +38,23 @@ class BoosterMpc(cosim.Controller):
             number("slack_price", slack_price),
         )
 
-    def setup(self, building: cosim.Building) -> None:
+    def describe(self, building: cosim.Building) -> Booster:
         require_setpoints(building, ["rod_kw", "preheat_c"])
         known = building.parameters
-        self._cold_c = known["tank.cold_c"]
-        self._lift_k = max(self._preheat_max_c - self._cold_c, 0.0)
-        self.booster = Booster(
+        cold_c = known["tank.cold_c"]
+        return Booster(
             known["tank.volume_m3"] * 1000 * WATER_KJ_KGK / building.step_s,
             known["tank.rod_nominal_kw"],
             *self._range_c,
-            WATER_KJ_KGK * (known["tank.tap_set_c"] - self._cold_c),
-            WATER_KJ_KGK * self._lift_k,
+            WATER_KJ_KGK * (known["tank.tap_set_c"] - cold_c),
+            WATER_KJ_KGK * max(self.preheat_max_c - cold_c, 0.0),
             self._peak_share * known["substation.space_heat_nominal_kw"],
             *self._prices,
         )
+
+    def setup(self, building: cosim.Building) -> None:
+        self.booster, self._cold_c = self.describe(building), building.parameters["tank.cold_c"]
+        self._lift_k = max(self.preheat_max_c - self._cold_c, 0.0)
         self._constants = np.array(self.booster)
         steps = -(-self.horizon_s // building.step_s)
         # Compiling happens here, so that it does not count against a step's time limit.

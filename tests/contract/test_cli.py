@@ -20,7 +20,7 @@ def test_init_check_run_report(cli, tmp_path):
     assert cli("init", "booster", study)[0] == 0
     assert cli("init", "booster", study)[0] == 2
     code, output = cli("check", study, "--scenario", "simple")
-    assert code == 0 and "1676 MWh" in output and "511 MWh" in output and "269 MWh" in output
+    assert code == 0 and "1676 MWh" in output and "511.3 MWh" in output and "269.3 MWh" in output
     period = ["--start", "2019-01-14", "--days", 1]
     code, output = cli("run", study / "study.yaml", "--scenario", "simple", *period, "--out", out)
     assert code == 0 and "heat_peak_kw" in output

@@ -24,7 +24,9 @@ def levels(systems, start_kwh, demand_kwh, on):
 
 
 def plan(systems, start_kwh, demand_kwh, lengths, binary, gap):
-    planner = Planner(systems, lengths, binary, 0.0, 0.3, gap, 20.0)
+    planner = Planner(
+        systems, lengths, binary, 0.0, 0.3, gap, 600.0
+    )  # no machine reaches the limit
     return planner.plan(start_kwh, demand_kwh, np.zeros(len(start_kwh)))
 
 

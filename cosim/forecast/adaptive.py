@@ -1,0 +1,92 @@
+"""A daily profile learnt from recent days, corrected by the latest errors."""
+
+from datetime import datetime
+from numbers import Integral
+
+import numpy as np
+
+from cosim.arrays import Floats
+from cosim.clock import DAY_S
+from cosim.errors import InputError
+from cosim.forecast.forecasters import Forecaster, repeat
+
+LEAST_DAYS = 3
+_RIDGE = 1e-5
+_HEADROOM = 1.2
+
+
+class Adaptive(Forecaster):
+    """How long an error lasts is learnt once a day, so one setting serves every signal."""
+
+    def __init__(self, days: int = 14) -> None:
+        if not isinstance(days, Integral) or not LEAST_DAYS <= days <= 365:
+            raise InputError(f"options.days must be a whole number from 3 to 365, but is {days!r}")
+        self.history_days = days
+        self._learnt: datetime | None = None
+
+    def predict(self, time: datetime, past: Floats, steps: int) -> Floats:
+        day = DAY_S // self.step_s
+        if past.shape[1] < LEAST_DAYS * day:
+            return _unlearnt(past, day, steps)
+        days = past[:, past.shape[1] % day :].reshape(len(past), -1, day)
+        if self._learnt is None or not 0 <= (time - self._learnt).total_seconds() < DAY_S:
+            self._learn(time, days)
+        # Each day's profile comes from the days before it, so the two join without a jump.
+        between, count = days[:, 1:-1].sum(axis=1), days.shape[1] - 1
+        before, profile = (between + days[:, 0]) / count, (between + days[:, -1]) / count
+        errors = days[:, -1] - before
+        if self._relative:
+            made = profile * (1 + _relative(errors, before) @ self._weights)
+            # A bright dawn after dull days must not promise more than the panels can give.
+            made = np.minimum(made, _HEADROOM * days.max(axis=(1, 2))[:, np.newaxis])
+        else:
+            made = profile + errors @ self._weights
+        if steps > day:
+            made = np.hstack([made, repeat(profile, day, steps - day)])
+        return np.maximum(made[:, :steps], self._floor)
+
+    def _learn(self, time: datetime, days: Floats) -> None:
+        profile, (rows, count, day) = days.mean(axis=1, keepdims=True), days.shape
+        self._learnt, self._floor = time, 0.0 if days.min() >= 0 else -np.inf
+        # A signal that rests every day, like PV, errs in proportion: a cloud leaves the night at 0.
+        self._relative = self._floor == 0 and profile.sum(axis=0).min() == 0
+        if self._relative:
+            errors = _relative(days - profile, profile)
+        else:
+            # A trend would show as a jump where the profile's ends meet.
+            jump = (days[:, -1:, -1:] - days[:, :1, :1]) / count
+            errors = days - profile + jump * np.linspace(-0.5, 0.5, day)
+        self._weights = _weights(errors.reshape(rows, -1), day)
+
+
+def _unlearnt(past: Floats, day: int, steps: int) -> Floats:
+    """The last day again, bent so that it starts from the latest value."""
+    made = repeat(past, day, steps)
+    if past.size:
+        made = made + (past[:, -1:] - made[:, :1]) * np.exp(-np.arange(steps) / (day / 4))
+    return made if (past < 0).any() else made.clip(0)
+
+
+def _relative(errors: Floats, profile: Floats) -> Floats:
+    """The floor keeps an error at dawn from being blown up."""
+    usual = np.maximum(profile, 0.25 * profile.mean(axis=-1, keepdims=True))
+    return errors / np.where(usual > 0, usual, np.inf)
+
+
+def _weights(errors: Floats, day: int) -> Floats:
+    """The weight of each of a day's errors, for each lead time.
+
+    Later errors are regressed on the means over the last step, two steps, two hours and day.
+    """
+    windows = np.unique(np.clip([1, 2, day // 12, day], 1, day))
+    sums, n = np.pad(errors.cumsum(axis=1), ((0, 0), (1, 0))), errors.shape[1]
+    now = np.arange(day, n - day + 1)
+    known = np.array([(sums[:, now] - sums[:, now - window]) / window for window in windows])
+    flat = known.reshape(len(windows), -1)
+    among = flat @ flat.T
+    among += (_RIDGE * among[0, 0] + 1e-12) * np.eye(len(windows))
+    spectrum = np.fft.rfft(known, n - day).conj() * np.fft.rfft(errors[:, day:])
+    with_later = np.fft.irfft(spectrum.sum(axis=1), n - day)[:, :day]
+    means = (np.arange(day, 0, -1) <= windows[:, np.newaxis]) / windows[:, np.newaxis]
+    weights: Floats = means.T @ np.linalg.solve(among, with_later)
+    return weights
