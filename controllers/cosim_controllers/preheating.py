@@ -7,7 +7,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 import cosim
-from cosim_controllers.booster_problem import Floats
+from cosim_controllers.booster_problem import WATER_KJ_KGK, Floats
 from cosim_controllers.checks import number, require_setpoints
 from cosim_controllers.house_model import Houses
 
@@ -40,10 +40,16 @@ def build(steps: int, band_k: float, rise_k: float, limit_kw: float, weight: flo
     return m
 
 
+def _lift_k(building: cosim.Building) -> float:
+    """How far the network heats the building's hot water."""
+    known = building.parameters
+    return known.get("substation.design_preheat_c", 0) - known.get("substation.cold_c", 0)
+
+
 class Preheating(cosim.DistrictController):
     """Raises all rooms by one shift, from 0 to `band_k`, so nobody is colder than they ask."""
 
-    def __init__(self, band_k: float = 1.5, peak_share: float = 0.7, weight: float = 0.05) -> None:
+    def __init__(self, band_k: float = 1.5, peak_share: float = 0.8, weight: float = 0.05) -> None:
         self._band_k = number("band_k", band_k, most=10)
         self._peak_share, self._weight = number("peak_share", peak_share), number("weight", weight)
         self._shift_k = 0.0
@@ -52,6 +58,7 @@ class Preheating(cosim.DistrictController):
         for building in district.buildings:
             require_setpoints(building, ["room_shift_k"])
         self._houses = Houses(district, missing="unmet_space_heat_kw")
+        self._preheat_kj_kg = WATER_KJ_KGK * np.array([_lift_k(b) for b in district.buildings])
         self._limit_kw = self._peak_share * district.across("house.max_heat_kw").sum()
         rise_k = district.across("house.warmup_k_h").min() * district.step_s / 3600
         steps = -(-self.horizon_s // district.step_s)
@@ -60,6 +67,8 @@ class Preheating(cosim.DistrictController):
 
     def step(self, obs: cosim.Observation) -> dict[str, float]:
         held_kw = self._houses.demand_kw(obs, self._shift_k).sum(axis=0)
+        if "hot_water_kg_s" in obs.forecast:
+            held_kw += self._preheat_kj_kg @ obs.forecast["hot_water_kg_s"]
         if self._band_k == 0 or (self._shift_k == 0 and held_kw.max() <= self._limit_kw):
             return {"room_shift_k": 0.0}
         plan = self._problem.solve(

@@ -43,7 +43,8 @@ class Adaptive(Forecaster):
             made = profile + errors @ self._weights
         if steps > day:
             made = np.hstack([made, repeat(profile, day, steps - day)])
-        return np.maximum(made[:, :steps], self._floor)
+        bounded: Floats = np.maximum(made[:, :steps], self._floor)
+        return bounded
 
     def _learn(self, time: datetime, days: Floats) -> None:
         profile, (rows, count, day) = days.mean(axis=1, keepdims=True), days.shape

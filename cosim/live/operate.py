@@ -76,10 +76,11 @@ def operate(
             if field
             else Control(setup, points, database, journal, pace, age_s)
         )
-        if not (field or pace.simulated) and case.settings.forecast.use == "perfect":
+        use = case.settings.forecast.use
+        if not (field or pace.simulated) and use in ("perfect", "noisy"):
             say(
-                "warning: forecast.use is perfect, so forecasts are the study's inputs and ignore "
-                "the measurements; on a real plant, use naive or last-week"
+                f"warning: forecast.use is {use}, so forecasts are the study's inputs and ignore "
+                "the measurements; on a real plant, use adaptive"
             )
         if journal.tick < setup.clock.steps + field:
             journal.note(

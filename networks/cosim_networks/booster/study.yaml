@@ -96,34 +96,6 @@ scenarios:
   supply-temperature:  # with perfect forecasts, so mpc-perfect is its baseline
     controller.use: mpc
     controller.district: supply-temperature
-  preheating:  # houses take the place of the space-heat profiles; band_k: 0 is its baseline
-    controller.use: simple
-    controller.district: {use: preheating, options: {band_k: 1.5}}
-    forecast.use: adaptive
-    profiles.generate:
-      space_heat_kw: null
-      room_set_c: {shape: schedule, options: {base: 20}}
-      gains_kw: {shape: schedule, options: {base: 0.1 * space_heat_nominal_kw}}
-      ventilation_m3_h: {shape: schedule, options: {base: 19 * space_heat_nominal_kw}}
-    district.devices.house:
-      model: house
-      parameters:  # 25 m2 of flats for each kW
-        max_heat_kw: space_heat_nominal_kw
-        wall_m2: 16 * space_heat_nominal_kw
-        roof_m2: 6 * space_heat_nominal_kw
-        floor_m2: 6 * space_heat_nominal_kw
-        window_m2: 4.5 * space_heat_nominal_kw
-        infiltration_m3_h: 12 * space_heat_nominal_kw
-        room_kj_k: 625 * space_heat_nominal_kw
-        insulation_m2k_w: 1.5
-        mean_room_c: 20
-      inputs: {missing_kw: unmet_space_heat_kw}
-      setpoints: {room_shift_k: room_shift_k}
-    kpis:
-      discomfort_kh: {label: Discomfort of a mean building, formula: mean(each(discomfort_k))}
-
-campaign:
-  scenarios: [uncoupled, simple, mpc-perfect, mpc-naive, mpc-adaptive, coordinated]
 
 kpis:
   booster_share:
