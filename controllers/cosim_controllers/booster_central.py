@@ -48,7 +48,8 @@ def build(buildings: int, steps: int, heat_price: float) -> Any:
 
 class Central:
     def __init__(self, homes: Homes) -> None:
-        self._problem = cosim.CompiledModel(build(*homes.residual_kw.shape, homes.heat_price))
+        buildings, steps = homes.residual_kw.shape
+        self._problem = cosim.CompiledModel(build(buildings, steps, homes.heat_price))
 
     def solve(self, homes: Homes, limits: Limits) -> tuple[Floats, float]:
         """The plans, and the objective."""

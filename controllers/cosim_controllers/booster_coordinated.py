@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 import cosim
+from cosim_controllers.booster_curves import make_reachable
 from cosim_controllers.booster_limits import Meters
 from cosim_controllers.booster_market import HEAT, POWER, Homes, Limits, Talks, negotiate
 from cosim_controllers.booster_mpc import BoosterMpc
-from cosim_controllers.booster_problem import Booster, Floats
+from cosim_controllers.booster_problem import Booster
 from cosim_controllers.checks import choice, number
-from cosim_controllers.compiling import compiled
 
 REFILL_S = 4 * 3600
 
@@ -18,7 +18,14 @@ REFILL_S = 4 * 3600
 class Coordinated(cosim.DistrictController):
     """Hosts each building's MPC and the coordinator; only prices and planned power pass between."""
 
-    outputs = ("import_limit_kw", "heat_limit_kw", "power_price", "heat_price", "talk_lost")
+    outputs = (
+        "import_limit_kw",
+        "heat_limit_kw",
+        "power_price",
+        "heat_price",
+        "talk_rounds",
+        "talk_lost",
+    )
 
     def __init__(
         self,
@@ -27,10 +34,12 @@ class Coordinated(cosim.DistrictController):
         heat_limit_kw: float | None = None,
         reserve: float = 1.5,
         tank_reserve_k: float = 5,
-        rounds: int = 6,
+        rounds: int = 40,
         message_loss: float = 0,
         solver: str = "prices",
-        mpc: dict[str, Any] | None = None,
+        horizon_h: float = 24,
+        min_c: float = 55,
+        max_c: float = 95,
     ) -> None:
         given = {"import_limit_kw": import_limit_kw, "heat_limit_kw": heat_limit_kw}
         self._given_kw = np.array([np.nan if v is None else number(k, v) for k, v in given.items()])
@@ -40,7 +49,7 @@ class Coordinated(cosim.DistrictController):
         self._rounds = int(number("rounds", rounds, 1, 10_000))
         self._loss = number("message_loss", message_loss, most=1)
         self._solver = choice("solver", solver, ("prices", "central"))
-        self._mpc = BoosterMpc(**(mpc or {}))
+        self._mpc = BoosterMpc(horizon_h=horizon_h, min_c=min_c, max_c=max_c)
         self.horizon_s = self._mpc.horizon_s
 
     def setup(self, district: cosim.District) -> None:
@@ -68,7 +77,7 @@ class Coordinated(cosim.DistrictController):
         talks.heard_prices[:, HEAT, -1:] = dear * (own.high_price - own.low_price)
 
         arrives = self._random.random((self._rounds, 2, len(space_kw))) >= self._loss
-        heard = arrives[:, 1].any(axis=0)
+        heard = arrives[0, 1]
         fixed = [homes.residual_kw, space_kw, obs.forecast["pv_kw"]]
         self._heard_fixed_kw[heard] = np.stack(fixed, axis=1)[heard]
         fixed_kw, pv_kw = np.split(self._heard_fixed_kw.sum(axis=0), [2])
@@ -77,25 +86,25 @@ class Coordinated(cosim.DistrictController):
         self._meters.read(
             np.array([now["import_kw"], now["heat_supply_kw"] - now["pipe_storing_kw"]])
         )
-        self.agree(homes, self._meters.room(fixed_kw, pv_kw[0]), arrives)
+        rounds = self.agree(homes, self._meters.room(fixed_kw, pv_kw[0]), arrives)
         self._meters.announce(fixed_kw[:, 0], talks.heard_plans_kw[:, :, 0].sum(axis=0))
 
         share = talks.plans_kw[:, HEAT, 0] / homes.most_kw[:, HEAT, 0]
-        told = [*self._meters.limit_kw, *talks.multipliers[:, 0], 1 - arrives.mean()]
-        return dict(zip(self.outputs, told, strict=True)) | {
+        told = [*self._meters.limit_kw, *talks.multipliers[:, 0], rounds, np.sum(~arrives[:rounds])]
+        return dict(zip(Coordinated.outputs, told, strict=True)) | {
             "rod_kw": talks.plans_kw[:, POWER, 0],
             "preheat_c": self._cold_c + share * (self._mpc.preheat_max_c - self._cold_c).clip(0),
         }
 
-    def agree(self, homes: Homes, limits: Limits, arrives: Any) -> None:
+    def agree(self, homes: Homes, limits: Limits, arrives: Any) -> int:
         if self._solver == "prices":
-            negotiate(homes, limits, self._talks, arrives)
-        else:
-            from cosim_controllers.booster_central import Central
+            return negotiate(homes, limits, self._talks, arrives)
+        from cosim_controllers.booster_central import Central
 
-            self._central = self._central or Central(homes)
-            plans_kw = self._central.solve(homes, limits)[0]
-            self._talks.plans_kw[:] = self._talks.heard_plans_kw[:] = plans_kw
+        self._central = self._central or Central(homes)
+        plans_kw = self._central.solve(homes, limits)[0]
+        self._talks.plans_kw[:] = self._talks.heard_plans_kw[:] = plans_kw
+        return 0
 
     def _homes(self, obs: cosim.Observation) -> Homes:
         own, ahead = self._own, obs.forecast
@@ -110,17 +119,6 @@ class Coordinated(cosim.DistrictController):
         least_c = np.minimum(own.min_c + self._reserve_k * refilled.clip(max=1), own.max_c)
         drawn = (draw_kg_s * own.demand_kj_kg).cumsum(axis=1)
         bounds = np.stack([drawn + (c - tank_c) * own.tank_kw_k for c in (least_c, own.max_c)], 1)
-        _make_reachable(bounds, most_kw)
+        make_reachable(bounds, most_kw)
         residual_kw = ahead["load_kw"] - ahead["pv_kw"]
         return Homes(residual_kw, most_kw, bounds, float(np.mean(own.low_price)))
-
-
-@compiled
-def _make_reachable(bounds: Floats, most_kw: Floats) -> None:
-    """A bound gives way where all on, or all off, cannot meet it."""
-    for n in range(len(bounds)):
-        low = high = 0.0
-        for k in range(bounds.shape[2]):
-            high += most_kw[n, POWER, k] + most_kw[n, HEAT, k]
-            low = bounds[n, 0, k] = min(max(bounds[n, 0, k], low), high)
-            high = bounds[n, 1, k] = max(min(bounds[n, 1, k], high), low)

@@ -24,6 +24,17 @@ def cheapest(first_cost: Floats, rise: Floats, most_kw: Floats, bounds: Floats) 
 
 
 @compiled
+def make_reachable(bounds: Floats, most_kw: Floats) -> None:
+    """A bound gives way where two sources, both on or both off, cannot meet it."""
+    for n in range(len(bounds)):
+        low = high = 0.0
+        for k in range(bounds.shape[2]):
+            high += most_kw[n, 0, k] + most_kw[n, 1, k]
+            low = bounds[n, 0, k] = min(max(bounds[n, 0, k], low), high)
+            high = bounds[n, 1, k] = max(min(bounds[n, 1, k], high), low)
+
+
+@compiled
 def _plan(
     first_cost: Floats, rise: Floats, most_kw: Floats, bounds: Floats, power_kw: Floats
 ) -> None:
@@ -31,7 +42,7 @@ def _plan(
     # The corners, sorted, between `head` and `tail`: their value, and how the slope changes there.
     at, bend = np.empty(2 * sources * steps), np.empty(2 * sources * steps)
     cuts = np.empty((2, steps))
-    head = tail = np.int64(0)
+    head = tail = 0 * steps  # numba would compile each helper again for a literal 0
     low = high = 0.0
     for k in range(steps):
         for s in range(sources):

@@ -16,6 +16,7 @@ POWER, HEAT = 0, 1
 # What it costs a building to leave its last plan, and the district to be outside a limit, per kW2.
 INERTIA = np.array([[3.0], [3.0]])
 PENALTY = np.array([[2.0], [1.0]])
+SETTLED = 0.015  # as a share of the plans
 
 
 class Homes(NamedTuple):
@@ -61,12 +62,22 @@ def reprice(limits: Limits, plans_kw: Floats, multipliers: Floats) -> Floats:
     return prices
 
 
-def negotiate(homes: Homes, limits: Limits, talks: Talks, arrives: NDArray[np.bool_]) -> None:
-    """`arrives` says, by round, way and building, whether the prices and the plan get through."""
-    for down, up in arrives:
+def negotiate(homes: Homes, limits: Limits, talks: Talks, arrives: NDArray[np.bool_]) -> int:
+    """Goes on until plans and prices settle, and gives the number of rounds.
+
+    `arrives` says, by round, way and building, whether the prices and the plan get through.
+    """
+    for done, (down, up) in enumerate(arrives, start=1):
+        plans_kw, multipliers = talks.heard_plans_kw.copy(), talks.multipliers.copy()
         talks.heard_prices[down] = reprice(limits, talks.heard_plans_kw, talks.multipliers)
         talks.plans_kw[:] = answer(homes, talks.heard_prices, talks.plans_kw)
         talks.heard_plans_kw[up] = talks.plans_kw[up]
+        # The two residuals of ADMM, each in kW for one building.
+        moved = np.mean((talks.heard_plans_kw - plans_kw) ** 2)
+        apart = np.mean(((talks.multipliers - multipliers) / INERTIA) ** 2)
+        if up.any() and moved + apart <= SETTLED**2 * np.mean(plans_kw**2):
+            return done
+    return len(arrives)
 
 
 def objective(homes: Homes, limits: Limits, plans_kw: Floats) -> float:

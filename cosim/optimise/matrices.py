@@ -41,7 +41,7 @@ class _Source:
             return f"p[{self._index[id(node)]}]"
         if not node.is_expression_type():
             return f"({float(pyo.value(node))!r})"
-        terms = [self(argument) for argument in node.args]
+        terms = [self(argument) for argument in _arguments(node)]
         if node.is_named_expression_type():
             return terms[0]
         if isinstance(node, nodes.SumExpression):
@@ -54,6 +54,19 @@ class _Source:
         if isinstance(node, _CALLS) and node.getname() in _FUNCTIONS:
             return f"{node.getname()}({','.join(terms)})"
         raise NotCompilable(f"a coefficient uses {node.getname()}")
+
+
+def _arguments(node: Any) -> list[Any]:
+    """Pyomo nests a sum of parameters one level a term, which is too deep to recurse into."""
+    if not isinstance(node, nodes.SumExpression):
+        return list(node.args)
+    terms, waiting = [], [node]
+    while waiting:
+        if isinstance(term := waiting.pop(), nodes.SumExpression):
+            waiting += reversed(term.args)
+        else:
+            terms.append(term)
+    return terms
 
 
 # Pyomo joins a variable's bounds and its domain with min and max.

@@ -116,3 +116,11 @@ def test_it_survives_a_checkpoint():
     first = compiled.solve(start_c=start_c, **ahead._asdict())
     again = cloudpickle.loads(cloudpickle.dumps(compiled)).solve()
     assert np.array_equal(first["rod_kw"], again["rod_kw"])
+
+
+def test_an_objective_of_thousands_of_squares_compiles():
+    m = pyo.ConcreteModel()
+    m.I = pyo.RangeSet(3000)
+    m.target, m.x = pyo.Param(m.I, mutable=True, initialize=0.0), pyo.Var(m.I, bounds=(0, 1))
+    m.cost = pyo.Objective(expr=sum((m.x[i] - m.target[i]) ** 2 for i in m.I))
+    assert cosim.CompiledModel(m).solve(target=3).objective == pytest.approx(3000 * 4)

@@ -1,5 +1,7 @@
 """A year on the outside profiles against Leitner et al. 2020, Table 3."""
 
+import os
+
 import pytest
 
 import cosim
@@ -64,6 +66,21 @@ def test_shares(year, kpi, ranges):
 def test_grid_peaks(year):
     assert year.export_peak_kw["mpc-perfect"] <= 0.15 * year.export_peak_kw["uncoupled"]
     assert year.import_peak_kw.idxmax() == "mpc-naive"
+
+
+@pytest.mark.parametrize("scenario", ["mpc-adaptive", "coordinated"])
+def test_without_foresight(year, profiles, tmp_path, scenario):
+    # Both of the year's peaks come in January; what concerns PV needs the whole year.
+    days = 365 if os.environ.get("COSIM_FULL_TESTS") else 20
+    kpis = cosim.run("booster", scenario, out=tmp_path, days=days, overrides=profiles).kpis
+    baseline = year.loc["uncoupled"]
+    assert kpis["heat_peak_kw"] <= 0.87 * baseline.heat_peak_kw
+    if days == 365:
+        assert kpis["pv_self_consumption"] >= 0.95
+        assert kpis["export_peak_kw"] <= 0.5 * baseline.export_peak_kw
+    if scenario == "coordinated":
+        assert kpis["import_peak_kw"] <= 1.05 * baseline.import_peak_kw
+        assert kpis["unmet_hot_water_mwh"] <= 0.001 * kpis["hot_water_mwh"]
 
 
 def test_halving_the_coupling_step_moves_no_kpi(profiles, tmp_path):

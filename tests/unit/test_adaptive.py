@@ -1,0 +1,72 @@
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+import pytest
+
+import cosim
+from cosim.forecast.adaptive import Adaptive
+
+START, DAY = datetime(2019, 1, 1, tzinfo=UTC), 96
+WAVE = np.sin(np.arange(DAY) / DAY * 2 * np.pi)
+
+
+def forecaster(days=14, step_s=900):
+    made = Adaptive(days)
+    made.step_s = step_s
+    return made
+
+
+def test_a_day_that_repeats_is_forecast_exactly_at_any_horizon():
+    truth = np.tile([5 * WAVE, WAVE.clip(0)], 20)
+    own = forecaster()
+    for now in (5 * DAY + 7, 5 * DAY + 60, 14 * DAY):
+        made = own.predict(START + timedelta(minutes=15 * now), truth[:, :now], 250)
+        np.testing.assert_allclose(made, truth[:, now : now + 250], atol=1e-9)
+
+
+@pytest.mark.parametrize("memory", [0.0, 0.6, 0.9])
+def test_an_error_fades_as_that_of_an_autoregression_does(memory):
+    rng, errors = np.random.default_rng(0), np.zeros((30, 60 * DAY))
+    for k in range(1, errors.shape[1]):
+        errors[:, k] = memory * errors[:, k - 1] + rng.standard_normal(30)
+    past, own = 100 + np.tile(20 * WAVE, 60) + errors, forecaster(60)
+    before = own.predict(START, past, 8)
+    past[:, -2:] += [memory * 1.0, 1.0] if memory else [0, 1.0]
+    # The best forecast of an AR(1) process is its last value times memory ** lead.
+    effect = (own.predict(START, past, 8) - before).mean(axis=0)
+    np.testing.assert_allclose(effect, memory ** np.arange(1, 9), atol=0.03)
+
+
+def test_a_trend_leaves_no_jump_at_the_start_of_the_forecast():
+    truth = (np.tile(50 * WAVE, 20) + 200 + 0.3 * np.arange(20 * DAY))[np.newaxis]
+    own = forecaster()
+    for now in range(14 * DAY, 17 * DAY, 5):
+        made = own.predict(START + timedelta(minutes=15 * now), truth[:, now - 14 * DAY : now], 4)
+        np.testing.assert_allclose(made, truth[:, now : now + 4], atol=1)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_pv_stays_dark_at_night_and_within_the_panels_reach(seed):
+    rng = np.random.default_rng(seed)
+    sun = np.tile(WAVE.round(9).clip(0), 9)
+    truth = sun * rng.random((3, 9)).repeat(DAY, axis=1) ** 4
+    own = forecaster()
+    for now in range(3 * DAY, 8 * DAY, 7):
+        made = own.predict(START + timedelta(minutes=15 * now), truth[:, :now], DAY)
+        assert not made[:, sun[now : now + DAY] == 0].any()
+        assert 0 <= made.min() <= made.max() <= 1.2 * truth[:, :now].max()
+
+
+@pytest.mark.parametrize("step_s", [300, 3600, 86400])
+@pytest.mark.parametrize("days", [0, 0.5, 2, 3, 14])
+def test_it_copes_with_little_or_constant_history(step_s, days):
+    count = int(days * 86400 / step_s)
+    for level in (0.0, 7.0, -3.0):
+        made = forecaster(step_s=step_s).predict(START, np.full((2, count), level), 30)
+        np.testing.assert_allclose(made, np.full((2, 30), level if count else 0), atol=1e-9)
+
+
+@pytest.mark.parametrize("days", [2, 7.5, "week", 1000])
+def test_bad_days_are_refused(days):
+    with pytest.raises(cosim.InputError, match="from 3 to 365"):
+        Adaptive(days)
