@@ -88,6 +88,10 @@ def part_paths(folder: Path, table: str) -> list[Path]:
 class Run:
     """A run folder. `info` is its run.json; `kpis` is empty unless the run is done."""
 
+    path: Path
+    info: dict[str, Any]
+    kpis: dict[str, float]
+
     def __init__(self, path: Path) -> None:
         if not (path / "run.json").is_file():
             hint = "; it holds a campaign, so name one of its run folders"
@@ -99,7 +103,7 @@ class Run:
         self.info = read_json(path / "run.json")
         check_format(self.info, path / "run.json", FORMAT)
         done = self.info.get("status") == "done"
-        self.kpis: dict[str, float] = read_json(path / "kpis.json") if done else {}
+        self.kpis = read_json(path / "kpis.json") if done else {}
 
     def __repr__(self) -> str:
         return f"<Run {self.path}: {self.info['scenario']}, {self.info['status']}>"

@@ -36,6 +36,10 @@ def run_label(scenario: str, swept: dict[str, Any]) -> str:
 class Campaign:
     """A campaign folder. `runs` holds the finished runs, and `failures` the causes, by folder."""
 
+    path: Path
+    runs: dict[str, Run]
+    failures: dict[str, str]
+
     def __init__(self, path: Path) -> None:
         data = read_json(path / "campaign.json")
         check_format(data, path / "campaign.json", FORMAT)

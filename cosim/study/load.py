@@ -36,6 +36,10 @@ class Case:
 class Study:
     """A study file with its scenarios. Make one with `load_study`."""
 
+    path: Path
+    name: str
+    scenarios: list[str]
+
     def __init__(self, path: Path, overrides: Mapping[str, Any]) -> None:
         data, self._lines = read_yaml(path)
         if not isinstance(data, dict):

@@ -59,7 +59,7 @@ def test_a_surprise_at_the_transformer_becomes_a_reserve_at_that_time_of_day():
     fixed_kw = np.array([100.0, 500.0])
     for turn in range(96):
         meters.announce(fixed_kw, np.zeros(2))
-        meters.read(fixed_kw + [40 * (turn == 40), np.nan if turn == 3 else 0])
+        meters.read(fixed_kw + np.array([40 * (turn == 40), np.nan if turn == 3 else 0]))
     room = meters.room(np.tile(fixed_kw[:, np.newaxis], 96), np.zeros(96)).most_kw
     near = np.abs(np.arange(96) - 40) <= 8
     np.testing.assert_allclose(room, [np.where(near, 40, 100), np.full(96, 400)], atol=0.01)
