@@ -63,6 +63,7 @@ class Coordinated(cosim.DistrictController):
         shape = (len(boosters), 2, -(-self.horizon_s // district.step_s))
         self._talks = Talks(np.zeros(shape), np.zeros(shape), np.zeros(shape), np.zeros(shape[1:]))
         self._heard_fixed_kw = np.zeros((shape[0], 3, shape[2]))
+        self._priced_steps = np.zeros(len(boosters), dtype=int)
         self._random = np.random.default_rng(district.seed)
         self._central: Any = None
 
@@ -71,10 +72,12 @@ class Coordinated(cosim.DistrictController):
         space_kw = obs.forecast["space_heat_kw"]
         for series in (*talks, self._heard_fixed_kw):
             series[..., :-1] = series[..., 1:]
-        # A building that hears nothing goes over to its own rule for the heat price.
-        dear = space_kw[:, -1:] >= own.peak_heat_kw
-        talks.heard_prices[:, POWER, -1] = 0
-        talks.heard_prices[:, HEAT, -1:] = dear * (own.high_price - own.low_price)
+        # Where the last prices that it heard end, a building goes by the rule of `mpc`.
+        self._priced_steps -= 1
+        unpriced = np.arange(space_kw.shape[1]) >= self._priced_steps[:, np.newaxis]
+        by_rule = (space_kw >= own.peak_heat_kw) * (own.high_price - own.low_price)
+        talks.heard_prices[:, POWER][unpriced] = 0
+        talks.heard_prices[:, HEAT][unpriced] = by_rule[unpriced]
 
         arrives = self._random.random((self._rounds, 2, len(space_kw))) >= self._loss
         heard = arrives[0, 1]
@@ -87,6 +90,7 @@ class Coordinated(cosim.DistrictController):
             np.array([now["import_kw"], now["heat_supply_kw"] - now["pipe_storing_kw"]])
         )
         rounds = self.agree(homes, self._meters.room(fixed_kw, pv_kw[0]), arrives)
+        self._priced_steps[arrives[:rounds, 0].any(axis=0)] = space_kw.shape[1]
         self._meters.announce(fixed_kw[:, 0], talks.heard_plans_kw[:, :, 0].sum(axis=0))
 
         share = talks.plans_kw[:, HEAT, 0] / homes.most_kw[:, HEAT, 0]

@@ -57,3 +57,16 @@ def test_later_data_change_only_later_setpoints(small, use, monkeypatch):
 def test_this_would_find_out_a_forecaster_that_sees_the_future(small, use):
     one, other = (setpoints(small, use, changed) for changed in (False, True))
     assert not one[:NOW][:-1].equals(other[:NOW][:-1])
+
+
+@pytest.mark.parametrize("scenario", ["mpc-adaptive", "coordinated"])
+def test_the_scenarios_without_foresight_have_none(small, scenario):
+    runs = []
+    for factor in (1, 1.7):
+        data = profiles(days=27)
+        data.loc[NOW:] *= factor
+        small.use_profiles(data)
+        series = small.run(scenario, {"time.start": "2019-01-24"}).timeseries
+        runs.append(series.filter(regex=r"^b\d+\.(rod_set_kw|preheat_set_c)|source_set_c"))
+    assert runs[0][:NOW].shape == (41, 5) and runs[0][:NOW].equals(runs[1][:NOW])
+    assert not runs[0].equals(runs[1])
