@@ -16,7 +16,7 @@ REFILL_S = 4 * 3600
 
 
 class Coordinated(cosim.DistrictController):
-    """Hosts each building's MPC and the coordinator; only prices and planned power pass between."""
+    """Booster MPCs that keep the district's limits, sharing only prices and planned power."""
 
     outputs = (
         "import_limit_kw",

@@ -43,7 +43,7 @@ def plan_c(
 
 
 class SupplyTemperature(cosim.DistrictController):
-    """As cool as the buildings allow, except to charge the pipes before a peak."""
+    """Keeps the supply as cool as the buildings allow, but charges the pipes before a peak."""
 
     outputs = ("pipe_capacity_kwh_k",)
 

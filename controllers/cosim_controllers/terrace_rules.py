@@ -46,6 +46,8 @@ def decide(
 
 
 class Rules(cosim.DistrictController):
+    """Keeps the terraced houses' store warm, and puts a PV surplus into tanks and store."""
+
     period_s = 900
     horizon_s = 0
 

@@ -16,7 +16,7 @@ _HEADROOM = 1.2
 
 
 class Adaptive(Forecaster):
-    """How long an error lasts is learnt once a day, so one setting serves every signal."""
+    """The mean of recent days, corrected by the latest errors for as long as such errors last."""
 
     def __init__(self, days: int = 14) -> None:
         if not isinstance(days, Integral) or not LEAST_DAYS <= days <= 365:
