@@ -21,12 +21,17 @@ if TYPE_CHECKING:
     from cosim.checker import Findings
 
 _SIDE_BY_SIDE = 6
+_RUN_WIDTH = 26
 _REDRAW_S = 0.2
 
 
-def _print(table: Table) -> None:
+def _console() -> Console:
     # Off a terminal there is no width to keep to, and a cut number is worse than a long line.
-    Console(width=None if sys.stdout.isatty() else 240).print(table)
+    return Console(width=None if sys.stdout.isatty() else 240)
+
+
+def _print(table: Table) -> None:
+    _console().print(table)
 
 
 def _table(*headers: str, left: int = 1) -> Table:
@@ -77,7 +82,7 @@ def progress_bars(runs: int) -> Iterator[Callable[[str, float, str], None]]:
 
 def show_runs(runs: Mapping[str, Run]) -> None:
     rows = compare(list(runs.values()))
-    if len(runs) > _SIDE_BY_SIDE:
+    if len(runs) > max(_SIDE_BY_SIDE, _console().width // _RUN_WIDTH - 1):
         rows = [row for row in rows if "peak" in row.name or row.name.startswith(("pv_", "unmet"))]
         table = _table("run", *(row.name for row in rows[:_SIDE_BY_SIDE]))
         for number, name in enumerate(runs):
