@@ -12,6 +12,17 @@ import cosim
 
 SIGNALS = ("space_heat_kw", "hot_water_kg_s", "load_kw", "pv_kw")
 
+# For the top of a plug-in: Ctrl-C at that hour, once, if a file `stop` lies beside it.
+STOP_AT = """
+    import signal
+    from pathlib import Path
+
+    def stop_at(time, hour):
+        if time.hour == hour and (note := Path(__file__).with_name("stop")).exists():
+            note.unlink()
+            signal.raise_signal(signal.SIGINT)
+"""
+
 
 def profiles(days=3, buildings=2, start="2019-01-01", seed=0):
     """Random values, so that a shift by one step cannot go unseen."""

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from coordination_oracle import Watched, excesses
+from small_study import STOP_AT
 
 import cosim
 
@@ -48,17 +49,15 @@ def test_a_given_heat_limit_moves_hot_water_to_the_rods(small):
 
 
 def test_a_stopped_run_resumes_with_its_prices_and_what_it_has_learnt(small):
-    stopper = """
-        import signal
-        from pathlib import Path
-
-        class Mine(cosim.DistrictController):
-            def step(self, obs):
-                if obs.time.hour == 9 and (note := Path(__file__).with_name("stop")).exists():
-                    note.unlink()
-                    signal.raise_signal(signal.SIGINT)
-                return {}
+    stopper = (
+        STOP_AT
+        + """
+    class Mine(cosim.DistrictController):
+        def step(self, obs):
+            stop_at(obs.time, 9)
+            return {}
     """
+    )
     del small.keys["profiles.file"]
     keys = {"controller.guard": small.plugin(stopper), "controller.options.message_loss": 0.2}
     keys["controller.placement"] = "inline"

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from guides import follow
+from small_study import STOP_AT
 
 import cosim
 
@@ -36,9 +37,9 @@ OWN = """
             return {}
 """
 CONSTANT = OWN.format("np.full((len(past), steps), self.level)")
-DRIFTING = """
-    import signal
-    from pathlib import Path
+DRIFTING = (
+    STOP_AT
+    + """
     import numpy as np
 
     class Mine(cosim.Forecaster):
@@ -46,11 +47,10 @@ DRIFTING = """
             self.rng = np.random.default_rng(self.seed)
 
         def predict(self, time, past, steps):
-            if time.hour == 9 and (note := Path(__file__).with_name("stop")).exists():
-                note.unlink()
-                signal.raise_signal(signal.SIGINT)
+            stop_at(time, 9)
             return 200 * self.rng.random((len(past), steps))
 """
+)
 
 
 def seen(small, keys):

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 from report_pages import MARKUP, chromium, make_run, opened, traces
-from small_study import SIGNALS
+from small_study import SIGNALS, STOP_AT
 
 import cosim
 from cosim.campaign.plan import plan
@@ -17,17 +17,15 @@ from cosim.results.summary import Entry, write_summary
 
 browser = pytest.fixture(chromium, scope="module", name="browser")
 
-STOPPING = """
-    import signal
-    from pathlib import Path
-
+STOPPING = (
+    STOP_AT
+    + """
     class Mine(cosim.Controller):
         def step(self, obs):
-            if obs.time.hour == 9 and (note := Path(__file__).with_name("stop")).exists():
-                note.unlink()
-                signal.raise_signal(signal.SIGINT)
+            stop_at(obs.time, 9)
             return {"rod_kw": obs.forecast["pv_kw"][3]}
 """
+)
 
 
 def write_issues(file):

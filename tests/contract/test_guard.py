@@ -1,20 +1,18 @@
 """A guard on the booster district, to show that it wraps any controller."""
 
 import pytest
+from small_study import STOP_AT
 
 import cosim
 
-PLUGINS = """
-    import signal
-    from pathlib import Path
-
+PLUGINS = (
+    STOP_AT
+    + """
     class Hourly(cosim.Controller):
         period_s = 3600
 
         def step(self, obs):
-            if obs.time.hour == 13 and (note := Path(__file__).with_name("stop")).exists():
-                note.unlink()
-                signal.raise_signal(signal.SIGINT)
+            stop_at(obs.time, 13)
             return {"rod_kw": 8.0 if obs.time.hour >= 12 else 1.0}
 
     class Cap(cosim.Controller):
@@ -27,6 +25,7 @@ PLUGINS = """
                 return {}
             return {"rod_kw": min(obs.sensors["rod_set_kw"], self.most_kw)}
 """
+)
 
 
 @pytest.fixture
