@@ -52,10 +52,7 @@ class Attempt:
         setup.flow.set_state(state["grid"])
         setup.host.set_state(state["host"])
         self._recorder.set_state(state["recorder"])
-        if "scores" in state:
-            self._scores.set_state(state["scores"])
-        else:
-            self._warn("its checkpoint held no forecast scores, so they cover only the rest")
+        self._scores.set_state(state["scores"])
         self._loop.grid_sensors = np.array(state["grid_sensors"])
         random.setstate(state["random"])
         np.random.set_state(state["numpy_random"])
