@@ -33,6 +33,11 @@ class FmuHook(BuildHookInterface):  # type: ignore[type-arg]
 
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         build_all(FMUS / "cosim_fmus" / "built")
+        for path in FMUS.glob("*/*.py") if version == "standard" else ():
+            if path.with_name("model.toml").exists():
+                build_data["force_include"][str(path)] = (
+                    f"cosim_fmus/{path.parent.name}/{path.name}"
+                )
         build_data["pure_python"] = False
         build_data["tag"] = f"py3-none-{platform_tag()}"
 

@@ -4,9 +4,9 @@ import tempfile
 from dataclasses import replace
 from time import process_time
 
-from cosim_controllers.chp_control import ChpFleet
-from cosim_controllers.chp_model import solve
-from cosim_controllers.chp_search import plan_fleet
+from cosim_controllers.microchp.controllers import ChpFleet
+from cosim_controllers.microchp.fleet_search import plan_fleet
+from cosim_controllers.microchp.ilp_model import solve
 
 import cosim
 

@@ -10,7 +10,7 @@ import numpy as np
 
 import cosim
 from cosim.district.buildings import load_buildings
-from cosim.district.series import load_inputs
+from cosim.district.inputs import load_inputs
 from cosim.district.weather import run_clock
 from cosim.errors import Problems
 from cosim.forecast.choice import days_needed

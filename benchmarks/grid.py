@@ -4,8 +4,8 @@ import numpy as np
 import power_grid_model as pgm
 from timing import median_us, show
 
-from cosim.grid.flow import PowerFlow
-from cosim.grid.layout import lay_out
+from cosim.grid.generator import generate_grid
+from cosim.grid.power_flow import PowerFlow
 
 BUILDINGS = 14
 
@@ -52,7 +52,7 @@ def power_grid_model(grid):
 
 
 def main():
-    grid = lay_out(np.full(BUILDINGS, 18.0))
+    grid = generate_grid(np.full(BUILDINGS, 18.0))
     fast, plain = PowerFlow(grid, "fast", 1.0), PowerFlow(grid, "pandapower", 1.0)
     ways = {
         "Z-bus": (lambda load_kw: fast.solve(load_kw, 0.0)[-BUILDINGS:], None),

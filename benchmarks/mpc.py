@@ -5,10 +5,10 @@ import tempfile
 import numpy as np
 import piqp
 import pyomo.environ as pyo
-from cosim_controllers.booster_exact import first_move
-from cosim_controllers.booster_model import build
-from cosim_controllers.booster_mpc import SIGNALS, BoosterMpc
-from cosim_controllers.booster_problem import outlook
+from cosim_controllers.booster.mpc import SIGNALS, BoosterMpc
+from cosim_controllers.booster.mpc_bisection import first_move
+from cosim_controllers.booster.mpc_model import build
+from cosim_controllers.booster.mpc_problem import planning_inputs
 from scipy import sparse
 from timing import median_us, show
 
@@ -34,7 +34,7 @@ def problems():
             cosim.run("booster", "mpc-perfect", out=out, start=start, days=1, overrides=keys)
     order = np.random.default_rng(0).permutation(len(Collector.seen))
     seen = [Collector.seen[index] for index in order]
-    return seen[0][0], [(tank_c, f, outlook(booster, *f)) for booster, tank_c, f in seen]
+    return seen[0][0], [(tank_c, f, planning_inputs(booster, *f)) for booster, tank_c, f in seen]
 
 
 def bare_piqp(booster):

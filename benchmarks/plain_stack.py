@@ -1,7 +1,7 @@
 """The booster MPC as most would write it, for comparison."""
 
-from cosim_controllers.booster_mpc import BoosterMpc
-from cosim_controllers.booster_problem import outlook
+from cosim_controllers.booster.mpc import BoosterMpc
+from cosim_controllers.booster.mpc_problem import planning_inputs
 from mpc import solve_rebuilt
 
 
@@ -10,7 +10,7 @@ class Rebuilt(BoosterMpc):
         super().__init__(solver="pyomo")
 
     def _first_move_by_pyomo(self, tank_c, forecast):
-        ahead = outlook(self.booster, *forecast)
+        ahead = planning_inputs(self.booster, *forecast)
         model = solve_rebuilt(self.booster, tank_c, ahead)
         most_kw = ahead.preheat_max_kw[0]
         share = model.preheat_kw[0].value / most_kw if most_kw else 1.0

@@ -9,7 +9,7 @@ from runs import booster, command
 
 import cosim
 from cosim.errors import Problems
-from cosim.runner import run_case
+from cosim.execution.execute import run_case
 
 
 def buildings():

@@ -4,8 +4,8 @@ import statistics
 import tempfile
 from time import process_time
 
-from cosim_controllers.terrace_ga import Ga
-from cosim_controllers.terrace_milp import Milp
+from cosim_controllers.terraced.ga import Ga
+from cosim_controllers.terraced.milp import Milp
 
 import cosim
 

@@ -6,15 +6,23 @@ The names in `__all__` are the public interface. Submodules are private and may 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from cosim import moved as _moved  # noqa: F401 (old import paths work from here on)
+
 if TYPE_CHECKING:
     from cosim.api import run, run_campaign
-    from cosim.control.api import Building, Controller, District, DistrictController, Observation
+    from cosim.control.interface import (
+        Building,
+        Controller,
+        District,
+        DistrictController,
+        Observation,
+    )
     from cosim.errors import InputError, RunError
     from cosim.forecast.forecasters import Forecaster
-    from cosim.gym import make_env
+    from cosim.interfaces.gym import make_env
     from cosim.optimise.model import CompiledModel
-    from cosim.results.folder import Run, load_run
-    from cosim.results.summary import Campaign
+    from cosim.results.campaign_folder import Campaign
+    from cosim.results.run_folder import Run, load_run
     from cosim.study.load import Study, load_study
 
 __all__ = [
@@ -40,12 +48,12 @@ __all__ = [
 # Imported on first use, lightest first, so that the command line and workers start at once.
 _MODULES = (
     "errors",
-    "results.folder",
-    "control.api",
+    "results.run_folder",
+    "control.interface",
     "forecast.forecasters",
     "study.load",
     "api",
-    "gym",
+    "interfaces.gym",
     "optimise.model",
 )
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from cosim.errors import Problems
-from cosim.results.folder import Run
-from cosim.results.summary import Campaign
+from cosim.results.campaign_folder import Campaign
+from cosim.results.run_folder import Run
 from cosim.study.load import Study, load_study
 
 StudyLike = Study | str | os.PathLike[str]
@@ -36,7 +36,7 @@ def run(
     Raises `InputError` for bad input, before anything is written, and `RunError` if the run
     fails; the steps before the failure stay in `out`. `resume` goes on from its last checkpoint.
     """
-    from cosim.runner import run_case
+    from cosim.execution.execute import run_case
 
     study = study if isinstance(study, Study) else load_study(study)
     problems = Problems()
@@ -64,9 +64,9 @@ def run_campaign(
     Runs that `out` already holds are kept if nothing that they depend on has changed. A failed
     run does not raise: it is listed in the result's `failures`, and the others go on.
     """
-    from cosim.campaign.conduct import conduct
+    from cosim.campaign.dispatch import dispatch
     from cosim.campaign.plan import plan
 
     study = study if isinstance(study, Study) else load_study(study)
     jobs = plan(study, scenarios, sweep or {}, with_period(overrides, start, days), forecast_value)
-    return conduct(jobs, Path(out).resolve(), workers, scheduler, lambda *_: None)
+    return dispatch(jobs, Path(out).resolve(), workers, scheduler, lambda *_: None)

@@ -26,10 +26,14 @@ class Clock:
     def steps_per_day(self) -> int:
         return DAY_S // self.step_s
 
+    @property
+    def period(self) -> str:
+        return f"{format_time(self.start)} to {format_time(self.end)}"
+
     def window(self, first: int, stop: int) -> "Clock":
         """Ticks `first` to `stop`, which may lie outside this clock."""
         return Clock(self.time(first), self.step_s, stop - first, self.zone)
 
 
-def stamp(time: datetime) -> str:
+def format_time(time: datetime) -> str:
     return f"{time:%Y-%m-%d %H:%M} UTC"

@@ -12,14 +12,14 @@ from pathlib import Path
 from typing import Any
 
 from cosim.errors import InputError, Problems, suggest
+from cosim.results.campaign_folder import run_label
+from cosim.results.forecast_variants import KEY
 from cosim.results.provenance import file_hash, fingerprint
-from cosim.results.summary import run_label
-from cosim.results.variants import KEY
-from cosim.study.design import MAX_RUNS, distinct
 from cosim.study.files import map_files, named_files
+from cosim.study.keys.campaign import MAX_RUNS, distinct
 from cosim.study.load import Case, Study, _plain
 from cosim.study.overrides import nested, split_key
-from cosim.study.sources import Sources, choices, find_sources
+from cosim.study.plugin_files import PluginFiles, choices, find_plugin_files
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Job:
     case: Case
     study: dict[str, Any]
     hashes: dict[str, str]
-    sources: Sources
+    sources: PluginFiles
 
     @property
     def label(self) -> str:
@@ -73,7 +73,7 @@ def plan(
         problems.raise_any()
         cases = _with_variants(cases)
     jobs: dict[str, Job] = {}
-    hash_once, sources = cache(file_hash), dict[str, Sources]()
+    hash_once, sources = cache(file_hash), dict[str, PluginFiles]()
     for point, case in cases:
         with problems.gather():
             data = case.settings.model_dump(mode="json")
@@ -84,7 +84,7 @@ def plan(
                     "starts them; move it to a file of its own and name it as file.py:Class"
                 )
             if plugins not in sources:
-                sources[plugins] = find_sources(data)
+                sources[plugins] = find_plugin_files(data)
             hashes = {}
             for file in [*named_files(data), *sorted(sources[plugins].files)]:
                 try:
@@ -100,7 +100,7 @@ def plan(
 
 
 def _with_variants(cases: list[tuple[dict[str, Any], Case]]) -> list[tuple[dict[str, Any], Case]]:
-    from cosim.campaign.value import variants, varying_signals
+    from cosim.campaign.forecast_value import variants, varying_signals
 
     found, signals = [], dict[str, list[str]]()
     for point, case in cases:

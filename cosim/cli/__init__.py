@@ -6,7 +6,7 @@ import sys
 from cosim.cli.commands import app
 from cosim.cli.live import live
 from cosim.errors import InputError, RunError
-from cosim.processes import collect_rarely
+from cosim.system.child_process import collect_rarely
 
 app.command()(live)
 

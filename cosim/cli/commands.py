@@ -80,8 +80,8 @@ def check(
     from cosim.study.load import load_study
 
     loaded = load_study(study, _overrides(changes, start, days))
-    from cosim.checker import check_study
     from cosim.cli.display import show_check
+    from cosim.execution.dry_run import check_study
 
     show_check(check_study(loaded, scenarios or loaded.scenarios))
 
@@ -104,7 +104,7 @@ def run(
     problems = Problems()
     case = load_study(study)._case(scenario, _overrides(changes, start, days), problems)
     from cosim.cli.display import progress_bars, show_runs
-    from cosim.runner import run_case
+    from cosim.execution.execute import run_case
 
     try:
         with progress_bars(1) as update:
@@ -144,20 +144,21 @@ def campaign(
     ] = False,
 ) -> None:
     """Simulate all scenarios in parallel. Given again, it does only what is missing or changed."""
-    from cosim.campaign.command import parse_sweeps, stoppable
+    from cosim.system.interrupts import stop_request
 
     try:
-        with stoppable():
+        with stop_request(at_once=True):
             from cosim.campaign.plan import plan
             from cosim.study.load import load_study
+            from cosim.study.overrides import parse_sweeps
 
             swept, overrides = parse_sweeps(sweep or []), _overrides(changes, start, days)
             jobs = plan(load_study(study), scenarios, swept, overrides, forecast_value)
-            from cosim.campaign.conduct import conduct
+            from cosim.campaign.dispatch import dispatch
             from cosim.cli.display import progress_bars, show_runs
 
             with progress_bars(len(jobs)) as update:
-                result = conduct(jobs, out.resolve(), workers, scheduler, update)
+                result = dispatch(jobs, out.resolve(), workers, scheduler, update)
     except KeyboardInterrupt:
         typer.echo("Stopped. Finished runs are kept; the same command does the rest.", err=True)
         raise typer.Exit(130) from None

@@ -15,10 +15,10 @@ from rich.text import Text
 
 from cosim.plugins import registered
 from cosim.results.comparison import compare, format_value
-from cosim.results.folder import Run
+from cosim.results.run_folder import Run
 
 if TYPE_CHECKING:
-    from cosim.checker import Findings
+    from cosim.execution.dry_run import Findings
 
 _SIDE_BY_SIDE = 6
 _RUN_WIDTH = 26

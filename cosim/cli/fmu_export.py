@@ -27,7 +27,7 @@ def export(
     ] = None,
 ) -> None:
     """Write a model, a controller or a grid as a co-simulation FMU."""
-    from cosim.export.command import export_fmu
+    from cosim.interfaces.fmu_export.command import export_fmu
     from cosim.study.overrides import parse_assignment, parse_value
 
     pairs = [parse_assignment(text, "--set") for text in changes or []]

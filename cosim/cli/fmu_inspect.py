@@ -1,7 +1,6 @@
 """`cosim fmu inspect`: what an FMU offers."""
 
 import math
-import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -21,7 +20,8 @@ def inspect(
     import cosim_fmus
 
     from cosim.fmi.archive import describe
-    from cosim.fmi.zipped import extract
+    from cosim.fmi.unzip import extract
+    from cosim.system.folders import temporary_folder
 
     path = Path(fmu)
     if not path.is_file():
@@ -29,9 +29,9 @@ def inspect(
             hint = suggest(fmu, cosim_fmus.models())
             raise InputError(f"there is no file or shipped model '{fmu}'; {hint}")
         path = cosim_fmus.fmu_path(fmu)
-    with tempfile.TemporaryDirectory(prefix="cosim-") as folder:
-        extract(path, Path(folder))
-        archive = describe(path, Path(folder))
+    with temporary_folder() as folder:
+        extract(path, folder)
+        archive = describe(path, folder)
         lines = _summary(archive)
     for causality in ("input", "output", "parameter", *["local"] * everything):
         if rows := [_row(variable) for variable in archive.having(causality).values()]:

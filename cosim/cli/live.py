@@ -41,13 +41,13 @@ def live(
 ) -> None:
     """Control a plant through a SQL database. Given again, it goes on where it stopped."""
     try:
-        from cosim.live.pace import Pace
+        from cosim.interfaces.live.pace import Pace
         from cosim.study.load import load_study
 
         pace, loaded = Pace(speed, wait), load_study(study)
         overrides = _overrides(changes, start, days)
         names = [name.strip() for name in sensors.split(",") if name.strip()]
-        from cosim.live.operate import operate
+        from cosim.interfaces.live.operate import operate
 
         counts = operate(
             loaded, scenario, overrides, database, pace, typer.echo, field, names, max_age

@@ -27,10 +27,10 @@ def serve_controller(
     """Host a Python controller over HTTP, for studies that name its URL in controller.use."""
     import inspect
 
-    from cosim.control.api import Controller, DistrictController
+    from cosim.control.adapters.http.server import Server
+    from cosim.control.adapters.http.sessions import Sessions
+    from cosim.control.interface import Controller, DistrictController
     from cosim.plugins import check_options, load_class
-    from cosim.remote.server import Server
-    from cosim.remote.sessions import Sessions
     from cosim.study.overrides import parse_assignment, parse_value
 
     pairs = [parse_assignment(text, "--option") for text in options or []]

@@ -8,10 +8,10 @@ import numpy as np
 
 from cosim.arrays import Floats
 from cosim.clock import Clock
-from cosim.control.bench import Names, Packet
-from cosim.control.seat import Seat
-from cosim.control.seated import Fault
-from cosim.control.supervisor import Supervisor
+from cosim.control.assignment import Assignment
+from cosim.control.instance import Fault
+from cosim.control.observations import ObservationBatch, SignalNames
+from cosim.control.supervision import Supervisor
 from cosim.district.wiring import Row, Signals
 from cosim.errors import InputError
 from cosim.study.keys.control import Control
@@ -23,21 +23,22 @@ class Guard:
     def __init__(
         self,
         control: Control,
-        seats: Sequence[Seat],
-        names: Names,
+        assignments: Sequence[Assignment],
+        names: SignalNames,
         signals: Signals,
         slots: Mapping[tuple[str, Row], int],
         clock: Clock,
         cleanup: ExitStack,
     ) -> None:
-        self._seats, self._slots = seats, slots
-        blind = Names(names.building_sensors, names.district_sensors, (), ())
-        self._supervisor = Supervisor(control, seats, blind, clock, cleanup)
-        if any(needs.outputs for needs in self._supervisor.needs.values()):
-            raise InputError(f"{seats[0].place}: a guard returns setpoints only; drop its outputs")
-        sensors = names.building_sensors + names.district_sensors
+        self._assignments, self._slots = assignments, slots
+        no_forecasts = SignalNames(names.building_sensors, names.district_sensors)
+        self._supervisor = Supervisor(control, assignments, no_forecasts, clock, cleanup)
+        if any(requirements.outputs for requirements in self._supervisor.requirements.values()):
+            raise InputError(
+                f"{assignments[0].place}: a guard returns setpoints only; drop its outputs"
+            )
         self._shown = [
-            (slice(None) if row is None else row, sensors.index(own.signal), slots[name, row])
+            (slice(None) if row is None else row, names.sensors.index(own.signal), slots[name, row])
             for row, setpoints in signals.setpoints.items()
             for name, own in setpoints.items()
         ]
@@ -48,16 +49,16 @@ class Guard:
         seen = sensors.copy()
         for where, column, slot in self._shown:
             seen[where, column] = setpoints[slot]
-        everyone = range(len(self._seats))
+        everyone = range(len(self._assignments))
         ready = self._supervisor.ready(everyone)
-        rows = [row for number in ready for row in self._seats[number].rows]
-        packet = Packet(ready, seen[rows], np.empty((len(rows), 0, 0)), np.empty((0, 0)))
-        answers = self._supervisor.step(tick, [packet])
+        rows = [row for number in ready for row in self._assignments[number].rows]
+        batch = ObservationBatch(ready, seen[rows], np.empty((len(rows), 0, 0)), np.empty((0, 0)))
+        answers = self._supervisor.step(tick, [batch])
         before, self._intervening, faults = self._intervening, set(), 0
         for number in everyone:
             answer = answers.get(number)
             if answer is None or isinstance(answer, Fault):
-                self._supervisor.sit_out(number)
+                self._supervisor.skip(number)
                 faults += 1
                 continue
             for name, row, value in answer:
@@ -68,7 +69,7 @@ class Guard:
 
     @property
     def faults(self) -> list[dict[str, str]]:
-        return list(self._supervisor.summary()["faults"])
+        return self._supervisor.faults
 
     def get_state(self) -> dict[str, Any]:
         return {"guards": self._supervisor.get_state(), "intervening": self._intervening}

@@ -1,35 +1,36 @@
-"""Turns a study's settings into a blueprint of the plant."""
+"""Turns a study's settings into the district's FMUs and the signals between them."""
 
 from dataclasses import dataclass
 from pathlib import Path
 
 import cosim_fmus
+from cosim_fmus import catalogue
 
-from cosim.district.attached import Attached, attach, declare
 from cosim.district.buildings import Buildings
-from cosim.district.data_sheet import with_fit
-from cosim.district.heat import as_device
-from cosim.district.pipes import load_topology
-from cosim.district.series import WEATHER_SIGNALS, Inputs
-from cosim.district.wiring import Part, Placed, Row, Signals, wire
+from cosim.district.external_simulators import ExternalSimulator, attach, declare
+from cosim.district.heat_network.device import as_device
+from cosim.district.heat_network.topology import load_topology
+from cosim.district.inputs import WEATHER_SIGNALS, Inputs
+from cosim.district.wiring import FmuSpec, InstalledDevice, Row, Signals, wire
 from cosim.errors import InputError, Problems, suggest
 from cosim.fmi.archive import Archive, unpack
-from cosim.fmi.linear import Sum
+from cosim.fmi.signal_sums import Sum
 from cosim.grid.signals import DISTRICT_SIGNALS
+from cosim.inputs.tables.table import read_table
 from cosim.study.keys.devices import Device
 from cosim.study.load import Case
 
 
 @dataclass(frozen=True)
-class Blueprint:
+class WiredDistrict:
     signals: Signals
-    parts: list[Part]
+    fmus: list[FmuSpec]
     derived: list[tuple[int, Sum]]  # slots filled from other signals after each step
     topology: cosim_fmus.Topology | None
-    attached: list[Attached]
+    external: list[ExternalSimulator]
 
 
-def assemble(case: Case, buildings: Buildings, inputs: Inputs | None, work: Path) -> Blueprint:
+def assemble(case: Case, buildings: Buildings, inputs: Inputs | None, work: Path) -> WiredDistrict:
     """Without `inputs`, which failed to load, the rest is still checked."""
     settings = case.settings
     problems = Problems()
@@ -59,8 +60,8 @@ def assemble(case: Case, buildings: Buildings, inputs: Inputs | None, work: Path
     for name, simulator in settings.simulators.items():
         with problems.gather(case.place(key := f"simulators.{name}")):
             declare(key, simulator, signals)
-    placed = _place(case, buildings, topology, work, problems)
-    parts = wire(case, placed, signals, problems)
+    installed = _install(case, buildings, topology, work, problems)
+    fmus = wire(case, installed, signals, problems)
     for name in (*DISTRICT_SIGNALS, "voltage_pu"):
         if signals.knows(name):
             problems.add(f"{case.source}: the signal '{name}' is the grid's; rename yours")
@@ -68,21 +69,21 @@ def assemble(case: Case, buildings: Buildings, inputs: Inputs | None, work: Path
     for key, name, owner, formula in sums:
         with problems.gather(case.place(key)):
             derived.append((signals.layout.slot(name, owner), signals.source(formula, owner)))
-    attached = []
+    external = []
     for name, simulator in settings.simulators.items():
         with problems.gather(place := case.place(f"simulators.{name}")):
-            attached.append(attach(name, place, simulator, signals))
+            external.append(attach(name, place, simulator, signals))
     problems.raise_any()
-    return Blueprint(signals, parts, derived, topology, attached)
+    return WiredDistrict(signals, fmus, derived, topology, external)
 
 
-def _place(
+def _install(
     case: Case,
     buildings: Buildings,
     topology: cosim_fmus.Topology | None,
     work: Path,
     problems: Problems,
-) -> list[Placed]:
+) -> list[InstalledDevice]:
     """In stepping order: the buildings' devices, the central plant, the heat network."""
     district, network = case.settings.district, case.settings.heat_network
     archives: dict[Path, Archive] = {}
@@ -92,23 +93,40 @@ def _place(
             archives[path] = unpack(path, work / f"fmu-{len(archives)}")
         return archives[path]
 
-    placed = []
+    installed = []
     for group, devices in (("devices", district.devices), ("plant", district.plant)):
         for name, device in devices.items():
             key = f"district.{group}.{name}"
             with problems.gather(case.place(key)):
                 rows = _rows(device, buildings) if group == "devices" else [None]
-                placed.append(Placed(key, with_fit(device), archive(_path(device)), rows))
+                installed.append(
+                    InstalledDevice(key, with_data_sheet(device), archive(_path(device)), rows)
+                )
     with problems.gather(case.place("heat_network")):
         if network and network.file:
-            placed.append(Placed("heat_network", network, archive(_path(network)), [None]))
+            installed.append(
+                InstalledDevice("heat_network", network, archive(_path(network)), [None])
+            )
         elif network and topology:
             try:
                 path = cosim_fmus.pack_network(topology, work / "heat_network.fmu")
             except ValueError as error:
                 raise InputError(str(error)) from None
-            placed.append(Placed("heat_network", as_device(network), archive(path), [None]))
-    return placed
+            installed.append(
+                InstalledDevice("heat_network", as_device(network), archive(path), [None])
+            )
+    return installed
+
+
+def with_data_sheet(device: Device) -> Device:
+    """The device with the parameters that its model fits to `table`, unless it gives them."""
+    if device.table is None:
+        return device
+    if (sheet := catalogue.model_module(device.model or "", "data_sheet")) is None:
+        able = [name for name in cosim_fmus.models() if catalogue.model_module(name, "data_sheet")]
+        raise InputError(f"only the model {', '.join(able)} takes a `table`; remove it")
+    fitted = sheet.fit(read_table(Path(device.table), sheet.COLUMNS))
+    return device.model_copy(update={"parameters": fitted | device.parameters})
 
 
 def _rows(device: Device, buildings: Buildings) -> list[Row]:

@@ -9,7 +9,7 @@ import numpy as np
 from cosim.arrays import Floats, Ints
 from cosim.errors import InputError, Problems, suggest
 from cosim.formula import evaluate
-from cosim.inputs.table import Table, read_table
+from cosim.inputs.tables.table import Table, read_table
 from cosim.study.keys.devices import MAX_BUILDINGS
 from cosim.study.load import Case
 

@@ -6,18 +6,18 @@ from typing import Any
 from cosim.district.buildings import Buildings
 from cosim.errors import InputError, Problems, suggest
 from cosim.grid.connection import BusFinder, connect, spread_buses, station_bus
-from cosim.grid.layout import Grid, lay_out
+from cosim.grid.generator import PowerGrid, generate_grid
 from cosim.grid.netfile import built_in_net, read_net
 from cosim.study.keys.grid import BUILT_IN_NETS
 from cosim.study.load import Case
 
 
-def load_grid(case: Case, buildings: Buildings) -> Grid:
+def load_grid(case: Case, buildings: Buildings) -> PowerGrid:
     keys = case.settings.grid
     if keys.file is None:
         if keys.buses or keys.plant_bus is not None:
             raise InputError("buses and plant_bus refer to a net; set grid.file, or remove them")
-        return lay_out(
+        return generate_grid(
             buildings.positive(keys.design_kw),
             buildings_per_feeder=keys.buildings_per_feeder,
             spacing_m=keys.spacing_m,

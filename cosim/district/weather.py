@@ -7,11 +7,9 @@ import numpy as np
 
 from cosim.clock import DAY_S, Clock
 from cosim.errors import InputError
-from cosim.inputs.weather import WeatherSource, reference_source
-from cosim.inputs.weather_file import read_weather
+from cosim.inputs.weather.files import read_weather
+from cosim.inputs.weather.reference_years import WeatherSource, reference_source
 from cosim.study.load import Case
-
-__all__ = ["WeatherSource", "load_weather", "run_clock"]
 
 
 def load_weather(case: Case) -> WeatherSource:

@@ -11,12 +11,12 @@ from cosim.arrays import Floats
 from cosim.district.buildings import Buildings
 from cosim.errors import InputError, Problems, suggest
 from cosim.fmi.archive import Archive, Value, Variable
-from cosim.fmi.linear import Sum, as_sum
 from cosim.fmi.master import Output
+from cosim.fmi.signal_sums import Sum, as_sum
 from cosim.fmi.units import Conversion, from_signals, is_rate, to_signal
-from cosim.fmi.zipped import leaves_folder
+from cosim.fmi.unzip import leaves_folder
 from cosim.formula import evaluate
-from cosim.layout import Layout
+from cosim.signal_layout import SignalLayout
 from cosim.study.keys.devices import Device
 from cosim.study.load import Case
 
@@ -24,7 +24,7 @@ Row = int | None  # a building, or None for the district
 
 
 @dataclass(frozen=True)
-class Placed:
+class InstalledDevice:
     """A device of the study, and where it stands."""
 
     key: str
@@ -38,7 +38,7 @@ class Placed:
 
 
 @dataclass(frozen=True)
-class Part:
+class FmuSpec:
     """One FMU instance to be."""
 
     name: str
@@ -47,7 +47,7 @@ class Part:
     inputs: list[tuple[Variable, Sum]]
     outputs: list[Output]
     texts: list[tuple[Variable, str]] = field(default_factory=list)  # string parameters
-    process: str | None = None  # parts that name the same one share it
+    process: str | None = None  # FMUs that name the same one share it
     files: dict[str, Path] = field(default_factory=dict)
 
 
@@ -67,7 +67,7 @@ class Signals:
     initial: dict[tuple[Row, str], float] = field(default_factory=dict)
     states: set[str] = field(default_factory=set)
     setpoints: dict[Row, dict[str, Setpoint]] = field(default_factory=dict)
-    _layout: Layout | None = None
+    _layout: SignalLayout | None = None
 
     def declare(self, row: Row, name: str, origin: str, initial: float = 0.0) -> None:
         clash = self.origins.get((row, name)) or self.origins.get(
@@ -82,9 +82,9 @@ class Signals:
         self.initial[row, name] = initial
 
     @property
-    def layout(self) -> Layout:
+    def layout(self) -> SignalLayout:
         if self._layout is None:
-            self._layout = Layout(
+            self._layout = SignalLayout(
                 tuple(name for row, name in self.origins if row is None),
                 tuple(dict.fromkeys(name for row, name in self.origins if row is not None)),
                 len(self.buildings.names),
@@ -136,26 +136,28 @@ def setpoint_signal(name: str) -> str:
     return re.sub(r"(_(kw|c|k|bar|kg_s|pu|pct|kwh))?$", r"_set\1", name, count=1)
 
 
-def wire(case: Case, placed: Sequence[Placed], signals: Signals, problems: Problems) -> list[Part]:
+def wire(
+    case: Case, installed: Sequence[InstalledDevice], signals: Signals, problems: Problems
+) -> list[FmuSpec]:
     parameters = []
-    placed = list(placed)
-    for n, item in enumerate(placed):
+    installed = list(installed)
+    for n, item in enumerate(installed):
         with problems.gather(case.place(f"{item.key}.interface")):
-            item = placed[n] = replace(item, archive=item.archive.through(item.device.interface))
+            item = installed[n] = replace(item, archive=item.archive.through(item.device.interface))
         with problems.gather(case.place(item.key)):
             _check_process(item)
         parameters.append(_parameters(case, item, signals.buildings, problems))
         with problems.gather(case.place(item.key)):
             _declare(item, parameters[-1], signals)
     problems.raise_any()
-    parts = []
-    for item, values in zip(placed, parameters, strict=True):
+    fmus = []
+    for item, values in zip(installed, parameters, strict=True):
         for row in item.rows:
             with problems.gather(case.place(f"{item.key}.inputs")):
                 owner = "district" if row is None else signals.buildings.names[row]
                 given = [(item.archive.variables[n], v[row or 0]) for n, v in values.items()]
-                parts.append(
-                    Part(
+                fmus.append(
+                    FmuSpec(
                         f"{owner}.{item.name}",
                         item.archive,
                         [(v, value) for v, value in given if not isinstance(value, str)],
@@ -173,14 +175,14 @@ def wire(case: Case, placed: Sequence[Placed], signals: Signals, problems: Probl
                         {name: Path(entry.file) for name, entry in item.device.files.items()},
                     )
                 )
-    return parts
+    return fmus
 
 
-def _needs_own_process(item: Placed) -> bool:
+def _needs_own_process(item: InstalledDevice) -> bool:
     return item.archive.single or bool(item.device.files)
 
 
-def _process(item: Placed, owner: str) -> str | None:
+def _process(item: InstalledDevice, owner: str) -> str | None:
     if item.device.isolate is False:
         return None
     if item.device.isolate or _needs_own_process(item):
@@ -188,7 +190,7 @@ def _process(item: Placed, owner: str) -> str | None:
     return item.key if item.device.file else None
 
 
-def _check_process(item: Placed) -> None:
+def _check_process(item: InstalledDevice) -> None:
     if item.device.isolate is False and _needs_own_process(item):
         raise InputError(
             "an FMU with `files`, or that allows one instance a process, needs a process of its "
@@ -201,14 +203,14 @@ def _check_process(item: Placed) -> None:
             raise InputError(f"files: there is no file {entry.file}")
 
 
-def _conversion(item: Placed, variable: Variable, signal: str) -> Conversion:
+def _conversion(item: InstalledDevice, variable: Variable, signal: str) -> Conversion:
     """Shipped models work in the signals' units already."""
     if not variable.numeric:
         raise InputError(f"'{variable.name}' is text, so it cannot be a signal")
     return to_signal(variable.name, variable.unit, signal) if item.device.file else Conversion()
 
 
-def _converted(item: Placed, variable: Variable, source: Sum, signals: Signals) -> Sum:
+def _converted(item: InstalledDevice, variable: Variable, source: Sum, signals: Signals) -> Sum:
     if not variable.numeric:
         raise InputError(f"'{variable.name}' is text; give it under `parameters`")
     if not item.device.file:
@@ -217,13 +219,13 @@ def _converted(item: Placed, variable: Variable, source: Sum, signals: Signals) 
     return source * scale + offset
 
 
-def _is_mean(item: Placed, variable: Variable, signal: str) -> bool:
+def _is_mean(item: InstalledDevice, variable: Variable, signal: str) -> bool:
     if signal in item.device.means or signal in item.device.states:
         return signal in item.device.means
     return is_rate(variable.unit, signal) if variable.mean is None else variable.mean
 
 
-def _variable(item: Placed, name: str, *causalities: str) -> Variable:
+def _variable(item: InstalledDevice, name: str, *causalities: str) -> Variable:
     variable = item.archive.variables.get(name)
     if variable is None or variable.causality not in causalities:
         hint = suggest(name, item.archive.having(*causalities))
@@ -232,7 +234,7 @@ def _variable(item: Placed, name: str, *causalities: str) -> Variable:
 
 
 def _parameters(
-    case: Case, item: Placed, buildings: Buildings, problems: Problems
+    case: Case, item: InstalledDevice, buildings: Buildings, problems: Problems
 ) -> dict[str, list[Value]]:
     result: dict[str, list[Value]] = {}
     for name, formula in item.device.parameters.items():
@@ -265,7 +267,9 @@ def _ports(pattern: str, row: Row, buildings: Buildings) -> Iterator[tuple[str, 
         yield pattern.replace("{n}", str(port + 1)).replace("{building}", name), port
 
 
-def _outputs(item: Placed, row: Row, buildings: Buildings) -> Iterator[tuple[Variable, str, Row]]:
+def _outputs(
+    item: InstalledDevice, row: Row, buildings: Buildings
+) -> Iterator[tuple[Variable, str, Row]]:
     renamed = set()
     for pattern, signal in item.device.outputs.items():
         for name, target in _ports(pattern, row, buildings):
@@ -276,7 +280,7 @@ def _outputs(item: Placed, row: Row, buildings: Buildings) -> Iterator[tuple[Var
             yield variable, item.device.prefix + re.sub(r"\W+", "_", name).strip("_"), row
 
 
-def _declare(item: Placed, parameters: dict[str, list[Value]], signals: Signals) -> None:
+def _declare(item: InstalledDevice, parameters: dict[str, list[Value]], signals: Signals) -> None:
     own = set()
     for row in item.rows:
         for variable, signal, target in _outputs(item, row, signals.buildings):
@@ -302,7 +306,7 @@ def _declare(item: Placed, parameters: dict[str, list[Value]], signals: Signals)
             raise InputError(f"'{signal}' is under both `means` and `states`; remove one")
 
 
-def _inputs(item: Placed, row: Row, signals: Signals) -> list[tuple[Variable, Sum]]:
+def _inputs(item: InstalledDevice, row: Row, signals: Signals) -> list[tuple[Variable, Sum]]:
     """Setpoints and `inputs` first; any other input follows the signal of its own name."""
     device = item.device
     named = {

@@ -12,7 +12,7 @@ from lxml import etree
 
 from cosim.errors import InputError
 from cosim.fmi.units import BASES, UNITS, Declared, Unit
-from cosim.fmi.zipped import DESCRIPTION, extract
+from cosim.fmi.unzip import DESCRIPTION, extract
 
 MAX_VARIABLES = 500_000
 REALS = ("Real", "Float64", "Float32")

@@ -17,7 +17,7 @@ from fmpy.logging import addLoggerProxy
 
 from cosim.errors import InputError, RunError, Unsaveable
 from cosim.fmi.archive import REALS, Archive, Value, Variable
-from cosim.fmi.exchange import Integrator, Stuck
+from cosim.fmi.model_exchange import Integrator, StepFailure
 
 # FMPy's logger proxy serves one callback a process, so all instances share one log.
 _LOG: deque[str] = deque(maxlen=10)
@@ -134,7 +134,7 @@ class Instance:
             if self._integrator:
                 self._integrator.step(time_s, step_s)
             elif (flags := self._fmu.doStep(time_s, step_s)) and self._archive.fmi3 and flags[1]:
-                raise Stuck("it asked to end the simulation")
+                raise StepFailure("it asked to end the simulation")
 
     def advance(
         self,
@@ -192,7 +192,7 @@ class Instance:
         except FMICallException as error:
             self._fatal = error.status == fmi2.fmi2Fatal
             raise self.failure(f"{error.function} failed") from None
-        except Stuck as error:
+        except StepFailure as error:
             raise self.failure(str(error)) from None
 
 
@@ -200,7 +200,7 @@ def _typed(variable: Variable, value: Value) -> Any:
     if variable.kind in REALS or isinstance(value, str):
         return value
     if not (math.isfinite(value) and variable.minimum <= round(value) <= variable.maximum):
-        raise Stuck(
+        raise StepFailure(
             f"'{variable.name}' takes {variable.minimum:g} to {variable.maximum:g}, not {value:g}"
         )
     return round(value)

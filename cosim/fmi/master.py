@@ -16,8 +16,8 @@ from numba.extending import intrinsic
 from cosim.arrays import Floats, Ints, compiled
 from cosim.fmi.archive import Variable
 from cosim.fmi.instance import Instance
-from cosim.fmi.isolated import Isolated
-from cosim.fmi.linear import Sum, stack
+from cosim.fmi.isolated import IsolatedInstance
+from cosim.fmi.signal_sums import Sum, stack
 
 
 @dataclass(frozen=True)
@@ -29,8 +29,8 @@ class Output:
 
 
 @dataclass(frozen=True)
-class Wired:
-    instance: Instance | Isolated
+class CoupledFmu:
+    instance: Instance | IsolatedInstance
     inputs: Sequence[tuple[Variable, Sum]]
     outputs: Sequence[Output]
 
@@ -62,7 +62,7 @@ class Wired:
 class _Batch:
     """Neighbouring instances that one compiled call advances."""
 
-    def __init__(self, members: Sequence[Wired]) -> None:
+    def __init__(self, members: Sequence[CoupledFmu]) -> None:
         self._members = members
         inputs = [pair for member in members for pair in member.inputs]
         outputs = [output for member in members for output in member.outputs]
@@ -84,9 +84,9 @@ class _Batch:
             raise self._members[failed].instance.failure()
 
 
-def stages(members: Sequence[Wired]) -> list[Wired | _Batch]:
+def stages(members: Sequence[CoupledFmu]) -> list[CoupledFmu | _Batch]:
     """What to advance, in order."""
-    result: list[Wired | _Batch] = []
+    result: list[CoupledFmu | _Batch] = []
     for direct, group in groupby(members, lambda member: member.direct):
         neighbours = list(group)
         result.extend([_Batch(neighbours)] if direct else neighbours)

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from numbers import Real
 
 from cosim.clock import Clock
-from cosim.district.series import WEATHER_SIGNALS, Inputs
+from cosim.district.inputs import WEATHER_SIGNALS, Inputs
 from cosim.errors import InputError, Problems, suggest
 from cosim.forecast.forecasters import Forecaster, FromWeather, Perfect
 from cosim.plugins import check_options, load_class, user_traceback

@@ -11,7 +11,7 @@ from cosim.arrays import Floats
 from cosim.clock import DAY_S, Clock
 from cosim.errors import InputError
 from cosim.forecast.forecasters import FromWeather
-from cosim.inputs.shapes import pv_share, split_light, sun_at
+from cosim.inputs.profiles.shapes import pv_share, split_light, sun_at
 
 CALIBRATION_DAYS = 14
 

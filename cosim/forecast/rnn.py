@@ -6,10 +6,10 @@ from importlib.util import find_spec
 import numpy as np
 
 from cosim.arrays import Floats
-from cosim.clock import DAY_S, Clock, stamp
+from cosim.clock import DAY_S, Clock, format_time
 from cosim.errors import InputError
 from cosim.forecast.forecasters import FromWeather, repeat
-from cosim.inputs.resample import QUARTER_S, resample
+from cosim.inputs.times.resampling import QUARTER_S, resample
 
 DAY = DAY_S // QUARTER_S
 WEEK = 7 * DAY
@@ -41,13 +41,13 @@ class Rnn(FromWeather):
             self._lags = self.signal != "space_heat_kw"
 
     def prepare(self, time: datetime, past: Floats, weather: Floats) -> None:
-        from cosim.forecast.network import train
+        from cosim.forecast.rnn_network import train
 
         days, least = past.shape[1] * self.step_s // DAY_S, LEAST_DAYS + self.history_days
         if days < least:
             raise InputError(
-                f"rnn needs {least:g} days of data before {stamp(time)} to learn from, but the "
-                f"study's files hold {days}; give longer files, start later, or use last-week"
+                f"rnn needs {least:g} days of data before {format_time(time)} to learn from, but "
+                f"the study's files hold {days}; give longer files, start later, or use last-week"
             )
         past, weather = (self._quarters(rows, time, days * DAY) for rows in (past, weather))
         self._sizes = np.abs(past).mean(axis=1, keepdims=True)
@@ -57,7 +57,7 @@ class Rnn(FromWeather):
         self._network = train(shared, self._lagged(values), values[:, WEEK:], DAY, self.seed)
 
     def predict_from(self, time: datetime, past: Floats, weather: Floats, ahead: Floats) -> Floats:
-        from cosim.forecast.network import run
+        from cosim.forecast.rnn_network import run
 
         wanted = Clock(time, self.step_s, ahead.shape[1])
         hours = -(-wanted.steps * self.step_s // 3600)
@@ -88,7 +88,7 @@ class Rnn(FromWeather):
 
     def _shared(self, start: datetime, weather: Floats) -> Floats:
         """(quarters, inputs): season, weekday, time of day, temperature and global irradiance."""
-        from cosim.inputs.times import time_zone
+        from cosim.inputs.times.parsing import time_zone
 
         zone, first_s = time_zone(self.zone), start.timestamp()
         times = (

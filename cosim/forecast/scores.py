@@ -7,7 +7,7 @@ import numpy as np
 
 from cosim.arrays import Floats
 from cosim.clock import Clock
-from cosim.district.series import Inputs
+from cosim.district.inputs import Inputs
 
 SAMPLE = 2000  # forecasts; scoring each of a year's 35,040 would slow it by a fifth
 

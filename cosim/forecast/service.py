@@ -7,13 +7,13 @@ import cloudpickle
 import numpy as np
 
 from cosim.arrays import Floats
-from cosim.clock import Clock, stamp
-from cosim.district.series import DISTRICT, WEATHER_SIGNALS, Inputs, Rows
+from cosim.clock import Clock, format_time
+from cosim.district.inputs import DISTRICT, WEATHER_SIGNALS, Inputs, Rows
 from cosim.errors import Problems, RunError, Unsaveable
 from cosim.forecast.choice import make_forecasters, reach_days
 from cosim.forecast.forecasters import FromWeather, LastWeek, Naive, Perfect, repeat
+from cosim.forecast.from_file import Replay, load_files
 from cosim.forecast.noisy import Noisy
-from cosim.forecast.replay import Replay, load_files
 from cosim.plugins import user_traceback
 from cosim.study.load import Case
 
@@ -38,13 +38,13 @@ class Forecasts:
         )
         self._weather_rows = [self.names[1].index(name) for name in WEATHER_SIGNALS]
         problems = Problems()
-        self._replays = {
+        self._from_files = {
             signal: (forecaster, buildings if signal in inputs.building else [DISTRICT])
             for signal in (*inputs.building, *inputs.district)
             if isinstance(forecaster := self._forecasters[signal], Replay)
         }
         with problems.gather():
-            load_files(case, self._replays, clock)
+            load_files(case, self._from_files, clock)
         for signal, rows in (inputs.district | inputs.building).items():
             if isinstance(forecaster := self._forecasters[signal], FromWeather):
                 forecaster.location_deg, days = inputs.location_deg, reach_days(forecaster)
@@ -70,7 +70,7 @@ class Forecasts:
     def warnings(self) -> list[str]:
         counts = [
             f"{own.replaced:,} of {own.asked:,} of {signal}"
-            for signal, (own, _) in self._replays.items()
+            for signal, (own, _) in self._from_files.items()
             if own.replaced
         ]
         text = f"naive stood in for values that the forecast file lacks: {'; '.join(counts)}"
@@ -121,7 +121,7 @@ class Forecasts:
         return np.vstack([self._past(district[name], tick, days) for name in WEATHER_SIGNALS])
 
     def _failure(self, signal: str, tick: int, cause: str) -> RunError:
-        name, time = type(self._forecasters[signal]).__name__, stamp(self._clock.time(tick))
+        name, time = type(self._forecasters[signal]).__name__, format_time(self._clock.time(tick))
         return RunError(f"the forecaster {name} failed for {signal} at {time}: {cause}")
 
     def get_state(self) -> dict[str, Any]:

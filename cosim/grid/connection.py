@@ -5,7 +5,7 @@ from typing import Any, Literal
 import numpy as np
 
 from cosim.errors import InputError, suggest
-from cosim.grid.layout import Grid
+from cosim.grid.generator import PowerGrid
 
 LOW_VOLTAGE_MAX_KV = 1.0
 
@@ -67,9 +67,9 @@ def station_bus(net: Any, bus: int) -> int:
 
 def connect(
     net: Any, buses: list[int], plant_bus: int, own_loads: Literal["replace", "keep", "drop"]
-) -> Grid:
+) -> PowerGrid:
     """Changes `net`. The grid has no positions, so its map is a schematic."""
     for loads in (net.load, net.asymmetric_load):
         if own_loads != "keep":
             loads.loc[loads.bus.isin(buses) | (own_loads == "drop"), "in_service"] = False
-    return Grid(net, buses, plant_bus, [])
+    return PowerGrid(net, buses, plant_bus, [])

@@ -8,7 +8,7 @@ from typing import Any
 
 from cosim.errors import InputError
 from cosim.grid.screening import screen_dtype, screen_json, screen_string
-from cosim.inputs.text import read_text
+from cosim.inputs.tables.text import read_text
 
 LIMIT_BYTES = 20_000_000
 MAX_CELLS = 400_000

@@ -18,7 +18,7 @@ from cosim.arrays import Floats, Ints
 from cosim.errors import InputError, Problems
 from cosim.grid import signals
 from cosim.grid.connection import LOW_VOLTAGE_MAX_KV
-from cosim.grid.layout import Grid
+from cosim.grid.generator import PowerGrid
 
 # Options saved in a net that would make a step depend on the last one, or skip its results.
 _IGNORED_OPTIONS = ("init", "init_vm_pu", "init_va_degree", "recycle", "only_v_results")
@@ -50,7 +50,7 @@ def quiet() -> Iterator[None]:
 class Newton:
     """Adds a load for each building and the plant, and solves once with those at zero."""
 
-    def __init__(self, grid: Grid, var_per_watt: float) -> None:
+    def __init__(self, grid: PowerGrid, var_per_watt: float) -> None:
         self.net = net = copy.deepcopy(grid.net)
         self.buses: Ints = np.array([*grid.buses, grid.plant_bus], dtype=np.int64)
         self.var_per_watt = var_per_watt

@@ -7,30 +7,30 @@ from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
 from cosim.errors import InputError
+from cosim.report import heading
 from cosim.report.plots import axis, figure
 from cosim.report.runs import COLOURS, gather
 from cosim.report.sections import (
     building,
     campaign,
     curves,
+    forecast_value,
     forecasts,
-    heading,
     kpis,
     maps,
     notices,
     provenance,
     schedules,
     splits,
-    value,
     violations,
 )
-from cosim.results.folder import replacing
+from cosim.system.folders import replacing
 
 # Each gives its template's variables, or None if it has nothing to show.
 _SECTIONS = {
     "notices": notices.content,
     "kpis": kpis.content,
-    "value": value.content,
+    "forecast_value": forecast_value.content,
     "forecasts": forecasts.content,
     "campaign": campaign.content,
     "violations": violations.content,
@@ -61,7 +61,7 @@ def write_report(folders: list[Path]) -> Path:
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     templates.filters["few"] = _few
     sections = {
-        name: Markup(templates.get_template(f"{name}.html").render(variables))
+        name: Markup(templates.get_template(f"sections/{name}.html").render(variables))
         for name, content in _SECTIONS.items()
         if (variables := content(runs)) is not None
     }

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.clock import DAY_S, Clock
-from cosim.report.runs import Runs, Shown
+from cosim.report.runs import FinishedRun, Runs
 
 _SHORT_DAYS = 14
 _DEMANDS = {"heat_supply_kw": "heat supply", "import_kw": "grid import"}
@@ -39,7 +39,7 @@ def seasons(runs: Runs) -> tuple[Season, Season]:
 
 def windows(runs: Runs) -> list[Window]:
     """The first run of each period chooses, so that all runs are seen on the same days."""
-    choosers: dict[object, Shown] = {}
+    choosers: dict[object, FinishedRun] = {}
     for shown in runs.drawn:
         choosers.setdefault((shown.clock.start, shown.clock.end), shown)
     found: dict[object, Window] = {}
@@ -63,12 +63,12 @@ def dates(window: Window) -> str:
     return f"{start.day} {start:%b %Y %H:%M} to {end.day} {end:%b %Y %H:%M}"
 
 
-def _daily(shown: Shown, signal: str, zone: str) -> pd.Series:
+def _daily(shown: FinishedRun, signal: str, zone: str) -> pd.Series:
     times = shown.recorded.times.tz_convert(zone).tz_localize(None)
     return pd.Series(shown.series(signal), times).resample("D").mean()
 
 
-def _weeks(shown: Shown, both: tuple[Season, Season], zone: str) -> list[Window]:
+def _weeks(shown: FinishedRun, both: tuple[Season, Season], zone: str) -> list[Window]:
     clock = shown.clock
     signal = next((name for name in _DEMANDS if name in shown.recorded.district_names), None)
     if signal is None or clock.steps * clock.step_s <= _SHORT_DAYS * DAY_S:

@@ -5,7 +5,7 @@ import math
 from typing import Any
 
 from cosim.arrays import Floats
-from cosim.report.runs import Shown
+from cosim.report.runs import FinishedRun
 
 Figure = dict[str, Any]
 
@@ -31,7 +31,7 @@ def axis(title: str, **more: Any) -> dict[str, Any]:
     }
 
 
-def line(shown: Shown, x: list[Any], y: Floats, width: float) -> dict[str, Any]:
+def line(shown: FinishedRun, x: list[Any], y: Floats, width: float) -> dict[str, Any]:
     return {
         "type": "scatter",
         "mode": "lines" if len(x) > 1 else "markers",

@@ -12,10 +12,10 @@ import numpy as np
 from cosim.arrays import Floats
 from cosim.clock import Clock
 from cosim.errors import InputError, Problems
-from cosim.results.folder import Run, check_format, read_json, read_scores
+from cosim.results.campaign_folder import FORMAT, Entry, run_label
+from cosim.results.forecast_variants import BUT, KEY
 from cosim.results.formulas import Recorded
-from cosim.results.summary import FORMAT, Entry, run_label
-from cosim.results.variants import BUT, KEY
+from cosim.results.run_folder import Run, check_format, read_json, read_scores
 
 # Okabe and Ito 2008, with grey for the baseline and without the yellow, which is faint on white.
 COLOURS = ("#4d4d4d", "#e69f00", "#0072b2", "#009e73", "#cc79a7", "#d55e00", "#56b4e9")
@@ -29,7 +29,7 @@ _INFO_KEYS = (
 
 
 @dataclass
-class Listed:
+class ListedRun:
     """A run that was asked for, finished or not. `run` is None if it left no folder."""
 
     label: str
@@ -41,7 +41,7 @@ class Listed:
 
 
 @dataclass
-class Shown:
+class FinishedRun:
     """A finished run."""
 
     label: str
@@ -125,9 +125,9 @@ class Runs:
     `drawn` are those few of them that get a column in the table and a line in the time series.
     """
 
-    listed: list[Listed]
-    shown: list[Shown]
-    drawn: list[Shown]
+    listed: list[ListedRun]
+    shown: list[FinishedRun]
+    drawn: list[FinishedRun]
 
     @property
     def zone(self) -> str:
@@ -135,7 +135,7 @@ class Runs:
 
 
 def gather(folders: list[Path]) -> Runs:
-    problems, found = Problems(), dict[Path, Listed]()
+    problems, found = Problems(), dict[Path, ListedRun]()
     if not folders:
         problems.add("name at least one run or campaign folder")
     for folder in folders:
@@ -145,11 +145,11 @@ def gather(folders: list[Path]) -> Runs:
                 if item.swept or item.path not in found:
                     found[item.path] = item
     problems.raise_any()
-    listed, shown = list(found.values()), list[Shown]()
+    listed, shown = list(found.values()), list[FinishedRun]()
     _make_labels_distinct(listed)
     for item in listed:
         if item.run and item.status == "done":
-            shown.append(Shown(item.label, item.run, _UNDRAWN, "solid", item.swept))
+            shown.append(FinishedRun(item.label, item.run, _UNDRAWN, "solid", item.swept))
             with problems.gather():
                 _ = shown[-1].recorded
     problems.raise_any()
@@ -160,7 +160,7 @@ def gather(folders: list[Path]) -> Runs:
     return Runs(listed, shown, drawn)
 
 
-def select(shown: list[Shown], count: int) -> list[Shown]:
+def select(shown: list[FinishedRun], count: int) -> list[FinishedRun]:
     """At most `count`, in their order: the first of each scenario, then others evenly spaced."""
     firsts: dict[str, int] = {}
     for number, one in enumerate(shown):
@@ -178,11 +178,11 @@ def fill(wanted: list[int], total: int, count: int) -> list[int]:
     return sorted(kept + [int(others[-1 - n * len(others) // room]) for n in range(room)])
 
 
-def _read(folder: Path) -> list[Listed]:
+def _read(folder: Path) -> list[ListedRun]:
     if (folder / "run.json").is_file():
         run = _open(folder)
         info = run.info
-        return [Listed(info["scenario"], folder, run, info["status"], info.get("error", ""))]
+        return [ListedRun(info["scenario"], folder, run, info["status"], info.get("error", ""))]
     if not (file := folder / "campaign.json").is_file():
         cause = "has no run.json or campaign.json" if folder.exists() else "does not exist"
         raise InputError(f"{folder} {cause}; name the --out folder of a run or a campaign")
@@ -198,11 +198,11 @@ def _read(folder: Path) -> list[Listed]:
         if (path / "run.json").is_file():
             run = _open(path)
             status = run.info["status"] if entry.status == "done" else entry.status
-            listed.append(Listed(label, path, run, status, entry.error, entry.swept))
+            listed.append(ListedRun(label, path, run, status, entry.error, entry.swept))
         elif entry.status == "done":
-            listed.append(Listed(label, path, None, "missing", f"{path} has no run.json"))
+            listed.append(ListedRun(label, path, None, "missing", f"{path} has no run.json"))
         else:
-            listed.append(Listed(label, path, None, entry.status, entry.error))
+            listed.append(ListedRun(label, path, None, entry.status, entry.error))
     return listed
 
 
@@ -213,9 +213,9 @@ def _open(folder: Path) -> Run:
     return run
 
 
-def _make_labels_distinct(listed: list[Listed]) -> None:
+def _make_labels_distinct(listed: list[ListedRun]) -> None:
     """Equal labels get the nearest folder name that tells them apart, or else a number."""
-    groups: dict[str, list[Listed]] = {}
+    groups: dict[str, list[ListedRun]] = {}
     for item in listed:
         groups.setdefault(item.label, []).append(item)
     for label, group in groups.items():

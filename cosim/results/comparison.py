@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from cosim.results.folder import Run
+from cosim.results.run_folder import Run
 
 
 class Row(NamedTuple):

@@ -14,7 +14,7 @@ from cosim.arrays import Floats
 from cosim.clock import Clock
 from cosim.errors import InputError, suggest
 from cosim.formula import evaluate
-from cosim.results.folder import Run, part_paths, read_json
+from cosim.results.run_folder import Run, part_paths, read_json
 
 Reader = Callable[[str], Floats]
 

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from cosim.study.files import map_files, named_files
+from cosim.study.plugin_files import find_plugin_files
 from cosim.study.schema import Settings
-from cosim.study.sources import find_sources
 
 _PACKAGES = (
     "district-cosim", "mosaik", "fmpy", "pandapower", "pyomo", "highspy", "piqp", "numba",
@@ -24,7 +24,7 @@ def versions() -> dict[str, str]:
 def input_hashes(settings: Settings) -> dict[str, str]:
     """Of the study's files, the user's own modules, and the files named in plug-ins' options."""
     study = settings.model_dump(mode="json")
-    files = [*named_files(study), *sorted(find_sources(study).files)]
+    files = [*named_files(study), *sorted(find_plugin_files(study).files)]
     return {file: file_hash(file) for file in dict.fromkeys(files) if Path(file).is_file()}
 
 

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from cosim.arrays import Floats
-from cosim.clock import Clock, stamp
-from cosim.district.assemble import Blueprint
-from cosim.district.series import Inputs, day_of_year
+from cosim.clock import Clock, format_time
+from cosim.district.assemble import WiredDistrict
+from cosim.district.inputs import Inputs, day_of_year
 from cosim.errors import RunError
 from cosim.fmi.archive import Value, Variable
 from cosim.fmi.instance import Instance
-from cosim.fmi.isolated import Host, Isolated
-from cosim.fmi.linear import fill, stack
-from cosim.fmi.master import Wired, stages
+from cosim.fmi.isolated import FmuProcess, IsolatedInstance
+from cosim.fmi.master import CoupledFmu, stages
+from cosim.fmi.signal_sums import fill, stack
 
 
 class Plant:
@@ -22,14 +22,14 @@ class Plant:
 
     def __init__(
         self,
-        blueprint: Blueprint,
+        district: WiredDistrict,
         inputs: Inputs,
         clock: Clock,
         substeps: int,
         cleanup: ExitStack,
         plain: bool = False,
     ) -> None:
-        signals = blueprint.signals
+        signals = district.signals
         self.layout = layout = signals.layout
         self._clock, self._substeps = clock, substeps
         self._offset = inputs.index(clock.start)
@@ -40,8 +40,8 @@ class Plant:
             self._feeds.append((slice(slot := layout.slot(name, None), slot + 1), rows))
         self._day_slot = layout.slot("day_of_year", None)
         self._derived = (
-            np.array([slot for slot, _ in blueprint.derived], dtype=np.int64),
-            *stack([source for _, source in blueprint.derived]),
+            np.array([slot for slot, _ in district.derived], dtype=np.int64),
+            *stack([source for _, source in district.derived]),
         )
         self.setpoint_slots = np.array(
             [
@@ -60,45 +60,45 @@ class Plant:
             ]
         )
         self._outputs = np.zeros(layout.size, dtype=bool)
-        self._outputs[[output.slot for part in blueprint.parts for output in part.outputs]] = True
+        self._outputs[[output.slot for fmu in district.fmus for output in fmu.outputs]] = True
         self.sensors = values.copy()
         try:
-            self._members = self._start(blueprint, cleanup)
+            self._coupled = self._start(district, cleanup)
         except RunError as error:
-            raise RunError(f"At the start, {stamp(clock.start)}, {error}") from None
-        self._stages = self._members if plain else stages(self._members)
+            raise RunError(f"At the start, {format_time(clock.start)}, {error}") from None
+        self._stages = self._coupled if plain else stages(self._coupled)
         # No interval has ended yet: inputs read 0, so that they tell nothing of the first one.
         self.sensors[self._outputs] = values[self._outputs]
         self.sensors[self._outputs & ~self.is_state] = 0.0
         fill(self.sensors, *self._derived)
 
-    def _start(self, blueprint: Blueprint, cleanup: ExitStack) -> list[Wired]:
+    def _start(self, district: WiredDistrict, cleanup: ExitStack) -> list[CoupledFmu]:
         self._feed(0)
         unknown = set(np.flatnonzero(self._outputs).tolist())
-        members = []
-        hosts: dict[str, Host] = {}
-        for part in blueprint.parts:  # all first, so that they start side by side
-            if part.process and part.process not in hosts:
-                hosts[part.process] = Host(part.archive, part.files)
-                cleanup.callback(hosts[part.process].close)
-        for part in blueprint.parts:
-            instance: Instance | Isolated
-            if part.process:
-                instance = Isolated(hosts[part.process], part.name)
+        coupled = []
+        processes: dict[str, FmuProcess] = {}
+        for fmu in district.fmus:  # all first, so that they start side by side
+            if fmu.process and fmu.process not in processes:
+                processes[fmu.process] = FmuProcess(fmu.archive, fmu.files)
+                cleanup.callback(processes[fmu.process].close)
+        for fmu in district.fmus:
+            instance: Instance | IsolatedInstance
+            if fmu.process:
+                instance = IsolatedInstance(processes[fmu.process], fmu.name)
             else:
-                instance = Instance(part.archive, part.name)
+                instance = Instance(fmu.archive, fmu.name)
                 cleanup.callback(instance.close)
-            starts: list[tuple[Variable, Value]] = [*part.parameters, *part.texts]
+            starts: list[tuple[Variable, Value]] = [*fmu.parameters, *fmu.texts]
             starts += [
                 (variable, source.value(self._values))
-                for variable, source in part.inputs
+                for variable, source in fmu.inputs
                 if unknown.isdisjoint(source.weights)
             ]
             instance.initialise([pair[0] for pair in starts], [pair[1] for pair in starts])
-            members.append(Wired(instance, part.inputs, part.outputs))
-            members[-1].read(self._values)
-            unknown -= {output.slot for output in part.outputs}
-        return members
+            coupled.append(CoupledFmu(instance, fmu.inputs, fmu.outputs))
+            coupled[-1].read(self._values)
+            unknown -= {output.slot for output in fmu.outputs}
+        return coupled
 
     def _feed(self, tick: int) -> None:
         for slots, rows in self._feeds:
@@ -123,7 +123,7 @@ class Plant:
                     stage.advance(values, substep * step_s, step_s)
                 total += values
         except RunError as error:
-            raise RunError(f"At {stamp(self._clock.time(tick))}, {error}") from None
+            raise RunError(f"At {format_time(self._clock.time(tick))}, {error}") from None
         # Inputs and setpoints are copied, not averaged, so that they keep every bit.
         means = np.where(self._outputs, total / self._substeps, start)
         row = np.where(self.is_state, start, means)
@@ -136,11 +136,11 @@ class Plant:
         return {
             "values": self._values.tolist(),
             "sensors": self.sensors.tolist(),
-            "fmus": [member.instance.get_state() for member in self._members],
+            "fmus": [fmu.instance.get_state() for fmu in self._coupled],
         }
 
     def set_state(self, state: dict[str, Any]) -> None:
         self._values[:] = state["values"]
         self.sensors = np.array(state["sensors"])
-        for member, serialised in zip(self._members, state["fmus"], strict=True):
-            member.instance.set_state(serialised)
+        for fmu, serialised in zip(self._coupled, state["fmus"], strict=True):
+            fmu.instance.set_state(serialised)

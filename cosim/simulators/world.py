@@ -13,7 +13,7 @@ import mosaik_api_v3
 
 from cosim.errors import RunError
 from cosim.plugins import user_traceback
-from cosim.simulators.guests import Guests
+from cosim.simulators.external import ExternalLinks
 
 
 @dataclass
@@ -89,11 +89,11 @@ def simulate(
     first: int,
     stop: int,
     step_s: int,
-    guests: Guests | None = None,
+    external: ExternalLinks | None = None,
 ) -> None:
     """Run ticks `first` to `stop`. What the last node returns reaches the first one a tick later.
 
-    A ring is the fewest connections that fix the order, and needs no lazy stepping. `guests` step
+    A ring is the fewest connections that fix the order, and needs no lazy stepping. `external` step
     between its first two nodes. mosaik counts seconds, since most simulators take that for granted.
     """
     failures: list[BaseException] = []
@@ -108,7 +108,7 @@ def simulate(
     )
     try:
         given = {"first": first, "failures": failures, "step_s": step_s}
-        wires = guests.attributes if guests else []
+        wires = external.attributes if external else []
         entities = [
             world.start("Node", sim_id=node.name, node=node, wires=wires, **given).Node()
             for node in nodes
@@ -118,16 +118,16 @@ def simulate(
         world.connect(
             entities[-1], entities[0], ("out", "in"), time_shifted=True, initial_data={"out": start}
         )
-        if guests:
-            guests.connect(world, entities[0], entities[1])
+        if external:
+            external.connect(world, entities[0], entities[1])
         links = asyncio.all_tasks(loop)  # to other processes; the shutdown needs them
         try:
             until = (stop - first) * step_s
-            world.run(until, print_progress=False, lazy_stepping=bool(guests), shutdown=False)
+            world.run(until, print_progress=False, lazy_stepping=bool(external), shutdown=False)
         except _Halt:
             pass
         except Exception as error:
-            if not guests:
+            if not external:
                 raise
             raise RunError(f"an attached simulator failed:\n{user_traceback(error)}") from None
         finally:

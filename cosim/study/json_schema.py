@@ -4,14 +4,17 @@ from typing import Any
 
 from pydantic import create_model
 
-from cosim.study.design import Design
+from cosim.study.keys.campaign import CampaignDesign
 from cosim.study.schema import Settings
 
 
 def json_schema() -> dict[str, Any]:
     scenarios = dict[str, dict[str, Any] | None]
     whole = create_model(
-        "Study", __base__=Settings, scenarios=(scenarios, {}), campaign=(Design | None, None)
+        "Study",
+        __base__=Settings,
+        scenarios=(scenarios, {}),
+        campaign=(CampaignDesign | None, None),
     )
     schema = whole.model_json_schema()
     for name, section in schema["$defs"].items():

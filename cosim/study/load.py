@@ -11,9 +11,10 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 
 from cosim.errors import InputError, Problems, suggest
+from cosim.moved import path_of
 from cosim.plugins import registered
-from cosim.study.design import Design
 from cosim.study.files import map_files
+from cosim.study.keys.campaign import CampaignDesign
 from cosim.study.overrides import apply, nested, split_key
 from cosim.study.schema import FORMAT, Settings
 from cosim.study.yamlfile import Key, read_yaml
@@ -68,7 +69,7 @@ class Study:
         return f"<Study {self.name}: {', '.join(self.scenarios)}>"
 
     @cached_property
-    def _design(self) -> tuple[Design, list[str]]:
+    def _design(self) -> tuple[CampaignDesign, list[str]]:
         """The campaign section, and its problems."""
         places = {key: f"{self.path}, line {line}" for key, line in self._lines.items()}
 
@@ -76,10 +77,10 @@ class Study:
             return _place(("campaign", *key), places, str(self.path))
 
         try:
-            design = Design.model_validate(self._campaign)
+            design = CampaignDesign.model_validate(self._campaign)
         except ValidationError as error:
-            return Design.model_validate({}), [
-                f"{at(*_key(d))}: {_explain(d, Design)}" for d in error.errors()
+            return CampaignDesign.model_validate({}), [
+                f"{at(*_key(d))}: {_explain(d, CampaignDesign)}" for d in error.errors()
             ]
         found = [
             f"{at('scenarios')}: there is no scenario '{name}'; {suggest(name, self.scenarios)}"
@@ -164,7 +165,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, type):
-        return f"{value.__module__}:{value.__qualname__}"
+        return path_of(value)
     return value.tolist() if hasattr(value, "tolist") else value
 
 

@@ -1,6 +1,6 @@
 """Applies a scenario's or the command line's keys to a study."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from cosim.errors import InputError
@@ -31,6 +31,21 @@ def parse_assignment(text: str, flag: str) -> tuple[str, str]:
     if not equals or not key.strip():
         raise InputError(f"{flag} {text}: write KEY=VALUE, such as seed=2")
     return key.strip(), value
+
+
+def parse_sweeps(texts: Sequence[str]) -> dict[str, list[Any]]:
+    sweep: dict[str, list[Any]] = {}
+    for key, text in (parse_assignment(text, "--sweep") for text in texts):
+        source = f"--sweep {key}"
+        if key in sweep:
+            raise InputError(f"{source} is given twice; list all its values once, as {key}=A,B,C")
+        if any(part.strip().startswith(tuple("[{\"'")) for part in text.split(",")):
+            sweep[key] = parse_value(f"[{text}]", source)  # these may hold commas of their own
+        elif all(part.strip() for part in text.split(",")):
+            sweep[key] = [parse_value(part, source) for part in text.split(",")]
+        else:
+            raise InputError(f"{source}={text} has an empty value; write {key}=A,B,C")
+    return sweep
 
 
 def nested(dotted: str, value: Any) -> dict[str, Any]:

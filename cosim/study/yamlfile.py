@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import yaml
 
 from cosim.errors import InputError
-from cosim.inputs.text import read_text
+from cosim.inputs.tables.text import read_text
 
 MAX_BYTES = 256_000
 MAX_DEPTH = 20

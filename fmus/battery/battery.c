@@ -1,10 +1,7 @@
 #include "model.h"
 #include "physics.h"
 
-bool model_open(Model *model, const double *resource, size_t length) {
-    (void)model, (void)resource, (void)length;
-    return true;
-}
+MODEL_WITH_STATE_SIZE(0)
 
 bool model_start(Model *model) {
     Values *v = model->values;
@@ -26,5 +23,3 @@ bool model_step(Model *model, double step_s) {
     v->loss_kw = (v->charge_kw + v->discharge_kw / v->efficiency) * (1 - v->efficiency);
     return true;
 }
-
-void model_close(Model *model) { (void)model; }

@@ -1,9 +1,6 @@
 #include "model.h"
 
-bool model_open(Model *model, const double *resource, size_t length) {
-    (void)model, (void)resource, (void)length;
-    return true;
-}
+MODEL_WITH_STATE_SIZE(0)
 
 bool model_start(Model *model) {
     (void)model;
@@ -20,5 +17,3 @@ bool model_step(Model *model, double step_s) {
     v->source_kw = v->heat_kw - v->power_kw;
     return true;
 }
-
-void model_close(Model *model) { (void)model; }

@@ -3,10 +3,7 @@
 #include "model.h"
 #include "physics.h"
 
-bool model_open(Model *model, const double *resource, size_t length) {
-    (void)model, (void)resource, (void)length;
-    return true;
-}
+MODEL_WITH_STATE_SIZE(0)
 
 bool model_start(Model *model) {
     Values *v = model->values;
@@ -29,5 +26,3 @@ bool model_step(Model *model, double step_s) {
     v->storing_kw = (v->level_kwh - before_kwh) / step_h;
     return true;
 }
-
-void model_close(Model *model) { (void)model; }

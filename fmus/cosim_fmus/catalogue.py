@@ -2,7 +2,9 @@
 
 import zipfile
 from functools import cache
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 
 from cosim_fmus import archive, declaration
 
@@ -32,6 +34,17 @@ def variables(name: str) -> list[declaration.Variable]:
 def declared(name: str) -> declaration.Model:
     with zipfile.ZipFile(fmu_path(name)) as fmu:
         return declaration.parse(name, fmu.read(archive.DECLARATION).decode())
+
+
+def model_module(name: str, module: str) -> ModuleType | None:
+    """The Python file fmus/NAME/MODULE.py, if that model has one."""
+    path = f"cosim_fmus.{name}.{module}"
+    try:
+        return import_module(path) if name in _names() else None
+    except ModuleNotFoundError as error:
+        if not path.startswith(error.name or path):
+            raise
+        return None
 
 
 def _names() -> list[str]:

@@ -39,6 +39,7 @@ class Model:
     scalars: tuple[Variable, ...]
     groups: tuple[Group, ...]
     resource: tuple[float, ...]
+    state_version: int  # raised when the model's own state changes its layout or its meaning
 
     def variables(self) -> list[Variable]:
         return [
@@ -63,7 +64,8 @@ def parse(name: str, text: str) -> Model:
         for key, table in document.get("group", {}).items()
     )
     resource = tuple(document.get("resource", ()))
-    return Model(name, document["description"], _variables(name, document), groups, resource)
+    scalars, version = _variables(name, document), document.get("state_version", 1)
+    return Model(name, document["description"], scalars, groups, resource, version)
 
 
 def _variables(model: str, table: dict[str, Any]) -> tuple[Variable, ...]:

@@ -109,6 +109,7 @@ def _layout(model: Model) -> str:
     """Marks saved states. Unlike the GUID, it survives a change to the physics' code."""
     members = [*model.scalars, *(member for group in model.groups for member in group.members)]
     names = " ".join([model.name, *(member.name for member in members)])
+    names += f" {model.state_version}" * (model.state_version > 1)
     return hashlib.sha256(names.encode()).hexdigest()[:32]
 
 

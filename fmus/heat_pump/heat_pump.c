@@ -11,10 +11,7 @@ static Line along_outlet(const double k[8], double source_c, double speed) {
                   k[2] + k[3] * source_c + (k[6] + k[7] * source_c) * speed};
 }
 
-bool model_open(Model *model, const double *resource, size_t length) {
-    (void)model, (void)resource, (void)length;
-    return true;
-}
+MODEL_WITH_STATE_SIZE(0)
 
 bool model_start(Model *model) {
     (void)model;
@@ -53,5 +50,3 @@ bool model_step(Model *model, double step_s) {
                       "%g C and speed %g; add operating points near there",
                       v->heat_kw, v->power_kw, v->source_c, v->outlet_c, speed);
 }
-
-void model_close(Model *model) { (void)model; }

@@ -83,11 +83,7 @@ static double advance(Values *v, const Links *g, double dt_s) {
     return heat_kw;
 }
 
-bool model_open(Model *model, const double *resource, size_t length) {
-    (void)resource, (void)length;
-    model->state_size = sizeof(State);
-    return true;
-}
+MODEL_WITH_STATE_SIZE(sizeof(State))
 
 bool model_start(Model *model) {
     settle(model->values, model->state);
@@ -120,5 +116,3 @@ bool model_step(Model *model, double step_s) {
     state->last_step_s = step_s;
     return true;
 }
-
-void model_close(Model *model) { (void)model; }

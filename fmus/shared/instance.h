@@ -16,7 +16,7 @@ typedef struct {
 
 /* The whole state. The model's own state follows the values. */
 typedef struct {
-    uint64_t tag; /* of the model's sources and resource */
+    uint64_t tag; /* of the state's layout and the resource */
     uint64_t size;
     uint64_t checksum; /* only in serialised form */
     uint64_t running;

@@ -6,13 +6,7 @@
 #define PART_LAYERS 0.1
 #define MAX_PARTS 1e6
 
-bool model_open(Model *model, const double *resource, size_t length) {
-    (void)resource, (void)length;
-    model->state_size = sizeof(Layers);
-    return true;
-}
-
-void model_close(Model *model) { (void)model; }
+MODEL_WITH_STATE_SIZE(sizeof(Layers))
 
 static void publish(Values *v, const Layers *store) {
     v->top_c = store->c[0];

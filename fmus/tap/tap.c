@@ -1,10 +1,7 @@
 #include "model.h"
 #include "physics.h"
 
-bool model_open(Model *model, const double *resource, size_t length) {
-    (void)model, (void)resource, (void)length;
-    return true;
-}
+MODEL_WITH_STATE_SIZE(0)
 
 bool model_start(Model *model) {
     const Values *v = model->values;
@@ -19,5 +16,3 @@ bool model_step(Model *model, double step_s) {
     v->unmet_hot_water_kw = draw_kw_k * greater(v->tap_set_c - v->preheated_c, 0);
     return true;
 }
-
-void model_close(Model *model) { (void)model; }

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 from cosim_fmus import Pipe, Topology
-from fmu_bench import CP, bench_fixture, ports  # noqa: F401
+from fmu_driver import CP, driver_fixture, ports  # noqa: F401
 
 # Pipe_data.csv gives the layout, but its sizes are not those that the tools simulated. These
 # sizes and the constants below are the exercise's, as its set-up in pydhn (Idiap) states them.
@@ -22,7 +22,7 @@ def sized_pipe(start, end, length_m, houses):
     return Pipe(start, end, 26.83 if houses == 8 else length_m, inner / 1000, 0, layers / math.tau)
 
 
-def test_steady_state(bench, reference_data):
+def test_steady_state(driver, reference_data):
     folder = reference_data / "destest"
     table = pd.read_csv(folder / "Pipe_data.csv").to_numpy()
     names = ["i", *table[:, 0]]
@@ -32,7 +32,7 @@ def test_steady_state(bench, reference_data):
     )
     # Every node gets a port, to read it; only the houses take water.
     flows = np.array([HOUSE_KG_S * name.startswith("Simple") for name in names])
-    fmu = bench(
+    fmu = driver(
         Topology(len(names), pipes, tuple(range(len(names))), (0,)),
         supply_set_c=70,
         soil_amplitude_k=0,

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from cosim_fmus import Pipe, Topology
-from fmu_bench import bench_fixture, ports  # noqa: F401
+from fmu_driver import driver_fixture, ports  # noqa: F401
 
 KELVIN = 273.15
 
@@ -22,9 +22,9 @@ def rmse(error):
 
 
 @pytest.mark.parametrize("run", ["150801", "151202", "151204_1", "160104_2"])
-def test_liege(bench, reference_data, run):
+def test_liege(driver, reference_data, run):
     data = pd.read_csv(reference_data / "pipes" / f"ULg{run}.csv")
-    fmu = bench(
+    fmu = driver(
         Topology(2, (Pipe(0, 1, 39, 0.05248, 0.0039, 2.164),), (1,), (0,)),
         soil_amplitude_k=0,
         soil_mean_c=18,
@@ -38,14 +38,14 @@ def test_liege(bench, reference_data, run):
 
 
 @pytest.mark.parametrize("step_s", [60, 300])
-def test_pongau(bench, reference_data, step_s):
+def test_pongau(driver, reference_data, step_s):
     data = pd.read_csv(reference_data / "pipes" / "AIT151218.csv")
     main, service = (0.0825, 0.0032, 4.76), (0.0273, 0.0032, 5.07)
     pipes = (
         *(Pipe(0, 1, 20, *main), Pipe(1, 2, 115, *main), Pipe(2, 3, 20, *main)),
         *(Pipe(3, 4, 76, *service), Pipe(3, 5, 38, *service), Pipe(2, 6, 29, *service)),
     )
-    fmu = bench(
+    fmu = driver(
         Topology(7, pipes, consumers=(1, 4, 5, 6), sources=(0,)),
         soil_amplitude_k=0,
         initial_supply_c=data.T2_K[0] - KELVIN,

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from fmu_bench import bench_fixture  # noqa: F401
+from fmu_driver import driver_fixture  # noqa: F401
 
 # No tap can reach 100 C, so the whole draw passes the tank.
 TANK = {"volume_m3": 0.1, "height_m": 3, "nodes": 7, "insulation_w_mk": 0, "tap_set_c": 100}
@@ -18,11 +18,11 @@ CASES = {
 
 
 @pytest.mark.parametrize("tank", CASES)
-def test_layers_follow_ibpsa(bench, reference_data, tank):
+def test_layers_follow_ibpsa(driver, reference_data, tank):
     case, start, inputs = CASES[tank]
     data = pd.read_csv(reference_data / "tanks" / f"ibpsa_dymola_Stratified{case}.csv")
     data = data.drop_duplicates("time_s")
-    fmu, ours = bench("tank", **TANK, **start), []
+    fmu, ours = driver("tank", **TANK, **start), []
     for time_s, step_s in zip(data.time_s[:-1], np.diff(data.time_s), strict=True):
         fmu.step(step_s, **inputs(time_s + step_s / 2))
         ours.append([fmu[f"node_{n}_c"] for n in range(1, 8)])

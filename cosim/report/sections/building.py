@@ -10,9 +10,9 @@ import pyarrow.parquet as pq
 from cosim.arrays import Floats
 from cosim.report.periods import Window, dates, whole, windows
 from cosim.report.plots import numbers
-from cosim.report.runs import Runs, Shown, fill, select
+from cosim.report.runs import FinishedRun, Runs, fill, select
 from cosim.report.units import unit_of
-from cosim.results.folder import part_paths
+from cosim.results.run_folder import part_paths
 
 _RUNS, _BUILDINGS = 4, 14
 _POINTS = 700  # a week of quarter hours fits
@@ -28,7 +28,7 @@ def content(runs: Runs) -> dict[str, Any] | None:
     return {"details": details, "count": len(runs.shown), "zone": runs.zone}
 
 
-def _detail(shown: Shown, weeks: list[Window], zone: str, budget: int) -> dict[str, Any]:
+def _detail(shown: FinishedRun, weeks: list[Window], zone: str, budget: int) -> dict[str, Any]:
     clock, names, signals = shown.clock, shown.run.info["buildings"], shown.recorded.building_names
     weeks = [w for w in weeks if clock.start <= w.start and w.end <= clock.end][:2]
     times = shown.recorded.times.tz_convert(zone)
@@ -65,7 +65,7 @@ def _detail(shown: Shown, weeks: list[Window], zone: str, budget: int) -> dict[s
     }
 
 
-def _read(shown: Shown, start: int, end: int, rows: list[int]) -> list[Floats]:
+def _read(shown: FinishedRun, start: int, end: int, rows: list[int]) -> list[Floats]:
     """For each signal (steps, rows), from only those parts that hold these steps."""
     count, first = len(shown.run.info["buildings"]), 0
     pieces: dict[str, list[Floats]] = {signal: [] for signal in shown.recorded.building_names}

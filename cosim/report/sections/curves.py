@@ -6,15 +6,15 @@ import numpy as np
 
 from cosim.arrays import Floats
 from cosim.errors import InputError
+from cosim.report.downsampling import duration_curve, outline
 from cosim.report.periods import Window, dates, windows
 from cosim.report.plots import Figure, axis, figure, line, numbers
-from cosim.report.runs import Runs, Shown
-from cosim.report.thinning import duration_curve, outline
+from cosim.report.runs import FinishedRun, Runs
 from cosim.report.units import formula_unit
 
 _DEFAULT = {"Heat supply": "heat_supply_kw", "Grid import": "import_kw"}
 
-Lines = list[tuple[Shown, Floats]]
+Lines = list[tuple[FinishedRun, Floats]]
 
 
 def content(runs: Runs) -> dict[str, Any] | None:

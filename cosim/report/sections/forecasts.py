@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from cosim.report.plots import numbers
-from cosim.report.runs import Runs, Shown
+from cosim.report.runs import FinishedRun, Runs
 from cosim.report.units import unit_of
-from cosim.results.folder import MEASURES
+from cosim.results.run_folder import MEASURES
 
 _POINTS = 100
 
@@ -33,7 +33,7 @@ def content(runs: Runs) -> dict[str, Any] | None:
     }
 
 
-def _line(shown: Shown, signal: str) -> dict[str, Any]:
+def _line(shown: FinishedRun, signal: str) -> dict[str, Any]:
     own = shown.scores["signals"][signal]
     leads = np.unique(np.linspace(0, len(own["count"]) - 1, _POINTS).round().astype(int))
     return {

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from cosim.report.placing import Network, around, schematic
+from cosim.report.node_positions import Network, around, schematic
 from cosim.report.plots import numbers
-from cosim.report.runs import Runs, Shown
-from cosim.results.folder import read_json
+from cosim.report.runs import FinishedRun, Runs
+from cosim.results.run_folder import read_json
 
 
 def content(runs: Runs) -> dict[str, Any] | None:
@@ -27,7 +27,7 @@ def content(runs: Runs) -> dict[str, Any] | None:
     return {"runs": runs, "data": {"shapes": shapes, "maps": maps}} if maps else None
 
 
-def _shape(shown: Shown, district: dict[str, Any], kind: str) -> dict[str, Any] | None:
+def _shape(shown: FinishedRun, district: dict[str, Any], kind: str) -> dict[str, Any] | None:
     names = shown.run.info["buildings"]
     network: Network | None = district.get("networks", {}).get(kind)
     positions_m = district.get("positions_m") if kind == "grid" else None

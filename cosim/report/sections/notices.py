@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from cosim.report.runs import Listed, Runs
+from cosim.report.runs import ListedRun, Runs
 
 _STATES = {"failed": "failed", "missing": "is missing"}
 
@@ -26,7 +26,7 @@ def content(runs: Runs) -> dict[str, Any] | None:
     return {"absent": absent, "warnings": warnings, "remarks": remarks}
 
 
-def _state(item: Listed) -> str:
+def _state(item: ListedRun) -> str:
     state = _STATES.get(item.status, "has not finished")
     if item.run and item.run.info["status"] == "failed":
         return f"{state} after {item.run.info['steps_done']} of {item.run.info['steps']} steps"

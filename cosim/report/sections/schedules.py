@@ -10,7 +10,7 @@ import pandas as pd
 from cosim.arrays import Floats
 from cosim.errors import InputError
 from cosim.report.periods import dates, whole
-from cosim.report.runs import Runs, Shown
+from cosim.report.runs import FinishedRun, Runs
 
 _BUILDINGS, _STEPS = 150, 700
 
@@ -37,7 +37,7 @@ def run_lengths(parts: Iterable[Floats]) -> Counter[int]:
     return counts
 
 
-def _formulas(shown: Shown) -> dict[str, str]:
+def _formulas(shown: FinishedRun) -> dict[str, str]:
     return dict(shown.study["report"].get("schedules", {}))  # older run folders lack the key
 
 
@@ -54,7 +54,7 @@ def _schedule(runs: Runs, title: str) -> dict[str, Any]:
     return {"title": title, "notes": notes, "views": views}
 
 
-def _view(shown: Shown, formula: str, zone: str) -> dict[str, Any]:
+def _view(shown: FinishedRun, formula: str, zone: str) -> dict[str, Any]:
     clock, names = shown.clock, shown.run.info["buildings"]
     steps, kept = min(clock.steps, _STEPS), []
     for part in shown.by_part(formula):

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from cosim.arrays import Floats
-from cosim.report.runs import Runs, Shown
+from cosim.report.runs import FinishedRun, Runs
 
 _BUILDINGS, _ROWS = 5, 300
 _DISTRICT = "whole district"
@@ -66,7 +66,7 @@ def content(runs: Runs) -> dict[str, Any] | None:
     }
 
 
-def _limits(shown: Shown) -> list[Limit]:
+def _limits(shown: FinishedRun) -> list[Limit]:
     names = shown.recorded.building_names
     voltage = "voltage_pu" * ("voltage_pu" in names)
     unmet = " + ".join(n for n in names if "unmet_" in n and n.endswith("_kw"))
@@ -87,7 +87,7 @@ def _limits(shown: Shown) -> list[Limit]:
     return [limit for limit in limits if limit.signal in shown.recorded.district_names]
 
 
-def _check(shown: Shown, limit: Limit, zone: ZoneInfo, by_building: bool) -> list[Violation]:
+def _check(shown: FinishedRun, limit: Limit, zone: ZoneInfo, by_building: bool) -> list[Violation]:
     whole = shown.series(limit.signal, keep=False)[:, None]
     rows = list(_breaches(shown, limit, zone, [whole], [_DISTRICT]))
     if rows and by_building and limit.building_formula:
@@ -101,7 +101,7 @@ def _check(shown: Shown, limit: Limit, zone: ZoneInfo, by_building: bool) -> lis
 
 
 def _breaches(
-    shown: Shown, limit: Limit, zone: ZoneInfo, parts: Iterable[Floats], places: list[str]
+    shown: FinishedRun, limit: Limit, zone: ZoneInfo, parts: Iterable[Floats], places: list[str]
 ) -> Iterator[Violation]:
     """The worst place first."""
     steps, first = np.zeros(len(places), dtype=int), np.zeros(len(places), dtype=int)
@@ -122,7 +122,7 @@ def _breaches(
             )
 
 
-def _faults(shown: Shown, zone: ZoneInfo) -> list[Violation]:
+def _faults(shown: FinishedRun, zone: ZoneInfo) -> list[Violation]:
     limit, rows = Limit("Controller fault", "controller_fallbacks", "", 1, 0, ""), []
     if limit.signal in shown.recorded.district_names:
         rows = _check(shown, limit, zone, by_building=False)

@@ -2,16 +2,14 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import (
-    Field,
-    model_validator,
-)
+from pydantic import AfterValidator, Field, model_validator
 
+from cosim.moved import current_path
 from cosim.study.keys.fields import NotNegative, Seconds, Section, Share
 
 
 class Choice(Section):
-    use: str | None = None
+    use: Annotated[str, AfterValidator(current_path)] | None = None
     options: dict[str, Any] = {}
 
     @model_validator(mode="before")

@@ -11,17 +11,17 @@ from pathlib import Path
 import fmpy
 import numpy as np
 import program
-from cosim_controllers.booster_mpc import BoosterMpc
-from cosim_controllers.terrace_guard import SetCheck
-
-import cosim
-from cosim.errors import Problems
 from cosim.export.command import export_fmu
 from cosim.live.operate import operate
 from cosim.live.pace import Pace
 from cosim.remote.sessions import Sessions
 from cosim.remote.wire import write_observation, write_site
 from cosim.runner import run_case
+from cosim_controllers.booster_mpc import BoosterMpc
+from cosim_controllers.terrace_guard import SetCheck
+
+import cosim
+from cosim.errors import Problems
 
 STUDIES = ("booster", "building-mass", "heatpump-fleet", "microchp-fleet", "terraced")
 SMALL = {"district.buildings": 3, "time.start": "2019-01-21", "time.days": 0.5}

@@ -1,0 +1,122 @@
+"""What a dask worker does for one run. Files come with the task and go back with its result."""
+
+import io
+import json
+import os
+import tempfile
+import zipfile
+from importlib.metadata import version
+from pathlib import Path, PurePath
+from time import monotonic
+from typing import Any, NamedTuple
+
+from distributed import get_worker
+
+from cosim.campaign.run_process import run_in_child
+from cosim.errors import InputError
+from cosim.study.files import map_files
+from cosim.study.plugin_files import choices, installed_digest
+from cosim.system.child_process import IN_CAMPAIGN, Child, ChildLost
+
+_REPORT_S = 0.3
+_EXIT_S = 30.0
+
+
+class RunOutcome(NamedTuple):
+    archive: bytes
+    error: str
+    bad_input: bool
+
+
+def run_on_worker(text: str, files: dict[str, bytes], topic: str) -> RunOutcome:
+    """The run gets a process and a working folder of its own, so a crash costs only this run."""
+    worker, request = get_worker(), json.loads(text)
+    if difference := _difference(request):
+        return RunOutcome(b"", f"The worker at {worker.address} has {difference}", False)
+    with tempfile.TemporaryDirectory(prefix="run-", dir=worker.local_directory) as name:
+        work = Path(name)
+        local = {path: _local_path(work, path) for path in request["files"]}
+        for path, target in local.items():
+            target.parent.mkdir(parents=True, exist_ok=True)
+            target.write_bytes(files[path])
+        study = map_files(request["study"], lambda path: str(local.get(path, path)))
+        for _, choice in choices(study):
+            choice["options"] = _relocate(choice["options"], local)
+        # The caller's folder, as far as it was sent, so that relative names mean the same.
+        (here := _local_path(work, request["cwd"])).mkdir(parents=True, exist_ok=True)
+        roots = [str(_local_path(work, root)) for root in request["roots"]]
+        roots += filter(None, [os.environ.get("PYTHONPATH")])
+        environment = {IN_CAMPAIGN: "1", "PYTHONPATH": os.pathsep.join(roots)}
+        out, log = work / "out", work / "log.txt"
+        (work / "tmp").mkdir()
+        with log.open("wb") as file:
+            child = Child(
+                run_in_child, request | {"study": study}, out,
+                cwd=here, temporary=work / "tmp", environment=environment, log=file,
+            )  # fmt: skip
+        try:
+            error = _follow(child, worker, topic, request["name"])
+            child.end(_EXIT_S)
+        except ChildLost as lost:
+            tail = log.read_text(encoding="utf-8", errors="replace").strip()[-2000:]
+            error = RuntimeError(f"The run's {lost}.\n{tail}".strip())
+        finally:
+            child.end(0)
+        cause = str(error or "").replace(" with --resume", "")  # a campaign has no such flag
+        for path, target in local.items():
+            cause = cause.replace(str(target), path)
+        if log.stat().st_size and out.is_dir():
+            log.replace(out / log.name)
+        return RunOutcome(_pack(out), cause, isinstance(error, InputError))
+
+
+def _difference(request: dict[str, Any]) -> str:
+    if (own := version("district-cosim")) != request["version"]:
+        return (
+            f"cosim {own}; install {request['version']} there, as where the campaign was started."
+        )
+    for module, digest in request["installed"].items():
+        if installed_digest(module) != digest:
+            return f"another {module}, or none; install the one that the campaign was started with."
+    return ""
+
+
+def _relocate(value: Any, local: dict[str, Path]) -> Any:
+    """Options, with the absolute names of sent files turned into those of their copies."""
+    if isinstance(value, dict):
+        return {key: _relocate(item, local) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_relocate(item, local) for item in value]
+    return str(local.get(os.path.normpath(value), value)) if isinstance(value, str) else value
+
+
+def _local_path(work: Path, path: str) -> Path:
+    """Keeps the folders, so that a controller finds the modules beside it."""
+    parts = PurePath(path.replace("\\", "/")).parts[1:]
+    return work.joinpath("inputs", *(part for part in parts if part != ".."))
+
+
+def _follow(child: Child, worker: Any, topic: str, name: str) -> Exception | None:
+    """Passes the run's progress on, and gives its error."""
+    reported_s = 0.0
+    while not (worker.status.name.startswith("clos") or _cancelled(worker)):
+        if child.poll(_REPORT_S):
+            if not isinstance(message := child.receive(0), float):
+                return message if isinstance(message, Exception) else None
+            if monotonic() - reported_s >= _REPORT_S:
+                reported_s = monotonic()
+                worker.log_event(topic, [name, message])
+    raise ChildLost(child.end(0), False)
+
+
+def _cancelled(worker: Any) -> bool:
+    task = worker.state.tasks.get(worker.get_current_task())
+    return task is None or task.state == "cancelled"
+
+
+def _pack(folder: Path) -> bytes:
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for path in folder.rglob("[!.]*.*"):
+            archive.write(path, path.relative_to(folder))
+    return buffer.getvalue()

@@ -1,0 +1,100 @@
+"""What a controller is, and what it gets to see."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from cosim.arrays import Floats
+from cosim.moved import current_keys
+
+
+@dataclass(frozen=True)
+class Building:
+    """What stays the same during a run.
+
+    `parameters` holds the building table's numbers and each device's, as `tank.volume_m3`.
+    `setpoints` gives the lowest and highest value of each. `step_s` is the controller's period.
+    """
+
+    name: str
+    parameters: Mapping[str, float]
+    setpoints: Mapping[str, tuple[float, float]]
+    step_s: int
+    zone: str
+    seed: int
+
+
+@dataclass(frozen=True)
+class District(Building):
+    """The central plant's parameters and setpoints, and the buildings under control."""
+
+    buildings: Sequence[Building]
+
+    def across(self, parameter: str) -> Floats:
+        """One parameter of every building."""
+        return np.array([building.parameters[parameter] for building in self.buildings])
+
+
+@dataclass(slots=True)
+class Observation:
+    """`sensors` holds states at `time` (UTC) and means over the period just ended.
+
+    Index 0 of a forecast is the period that starts at `time`. For a district controller,
+    `building` is "district", and a building signal has one entry or row for each building.
+    """
+
+    time: datetime
+    building: str
+    sensors: dict[str, Any]
+    forecast: dict[str, Floats]
+
+
+class _Plugin:
+    period_s: int | None = None
+    """Time between steps. None is the study's step; `controller.period_s` overrides it."""
+
+    horizon_s: int = 86_400
+    """How far the forecasts reach. May be changed in `setup`."""
+
+    outputs: Sequence[str] = ()
+    """Names that `step` returns besides setpoints, to have them recorded."""
+
+    def get_state(self) -> Any:
+        """What a checkpoint must keep. It is pickled."""
+        return {k: value for k, value in vars(self).items() if k not in ("building", "district")}
+
+    def set_state(self, state: Any) -> None:
+        """Called after `setup` when a run is resumed."""
+        vars(self).update(current_keys(self, dict(state)))
+
+    def close(self) -> None:
+        """Called once, when the controller is no longer needed."""
+
+
+class Controller(_Plugin):
+    """One instance for each building. `controller.options` are the constructor's keywords."""
+
+    building: Building
+
+    def setup(self, building: Building) -> None:
+        """Called once before the first step. Raise `cosim.InputError` to refuse the building."""
+
+    def step(self, obs: Observation) -> Mapping[str, float]:
+        """New setpoints. Each is held until it is returned again."""
+        raise NotImplementedError(f"{type(self).__name__} needs a method step(self, obs)")
+
+
+class DistrictController(_Plugin):
+    """One instance that sees and commands many buildings, and the central plant."""
+
+    district: District
+
+    def setup(self, district: District) -> None:
+        """Called once before the first step. Raise `cosim.InputError` to refuse the district."""
+
+    def step(self, obs: Observation) -> Mapping[str, Any]:
+        """New setpoints: for those of buildings, one value each or one for all."""
+        raise NotImplementedError(f"{type(self).__name__} needs a method step(self, obs)")

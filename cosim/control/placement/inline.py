@@ -1,0 +1,89 @@
+"""Controllers in this process. A worker process runs the same code, so results are equal."""
+
+import os
+import pickle
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from datetime import datetime
+
+import cloudpickle
+
+from cosim.control.assignment import Assignment
+from cosim.control.instance import Answer, ControllerInstance, Fault, Requirements
+from cosim.control.observations import ObservationBatch, SignalNames, observations
+from cosim.errors import InputError
+from cosim.plugins import user_traceback
+from cosim.system.watchdog import TimeLimitExceeded, Watchdog
+
+SETUP_TIMEOUT_S = 120.0  # at the least; importing and compiling take longer than a step
+
+
+def no_answer(timeout_s: float) -> str:
+    return f"it gave no answer within controller.timeout_s ({timeout_s:g} s)"
+
+
+def failed_start(assignment: Assignment, cause: str) -> InputError:
+    name = assignment.site.name
+    return InputError(f"{assignment.place}: {assignment.use} could not start for {name}:{cause}")
+
+
+class InlinePlacement:
+    def __init__(
+        self, assignments: Mapping[int, Assignment], names: SignalNames, timeout_s: float
+    ) -> None:
+        self._assignments, self._names, self._timeout_s = assignments, names, timeout_s
+        self._instances: dict[int, ControllerInstance] = {}
+        self.process_ids = [os.getpid()]
+
+    def start(self, states: Mapping[int, bytes | None]) -> dict[int, Requirements]:
+        """Starts these controllers anew, each from its state if it has one."""
+        for number, state in states.items():
+            self._close(number)
+            try:
+                with Watchdog(max(self._timeout_s, SETUP_TIMEOUT_S)) as watchdog:
+                    instance = watchdog.call(ControllerInstance, self._assignments[number])
+                    self._instances[number] = instance
+                    if state is not None:
+                        watchdog.call(instance.controller.set_state, pickle.loads(state))
+            except InputError:
+                raise
+            except (TimeLimitExceeded, Exception) as error:
+                cause = f"\n{user_traceback(error)}"
+                raise failed_start(self._assignments[number], cause) from None
+        return {number: self._instances[number].requirements for number in states}
+
+    def step(
+        self, time: datetime, batches: Sequence[ObservationBatch]
+    ) -> Iterator[tuple[int, Answer]]:
+        with Watchdog(self._timeout_s) as watchdog:
+            for batch in batches:
+                for number, obs in observations(time, self._names, batch, self._instances):
+                    try:
+                        answer = watchdog.call(self._instances[number].step, obs)
+                    except TimeLimitExceeded as error:
+                        cause = f"{no_answer(self._timeout_s)}\n{user_traceback(error)}"
+                        answer = Fault(cause, costly=True)
+                    yield number, answer
+
+    def states(self) -> dict[int, bytes | Fault]:
+        states: dict[int, bytes | Fault] = {}
+        for number, instance in self._instances.items():
+            try:
+                states[number] = cloudpickle.dumps(instance.controller.get_state())
+            except Exception as error:
+                use = instance.assignment.use
+                states[number] = Fault(f"the state of {use} cannot be saved: {error}")
+        return states
+
+    def close(self) -> None:
+        for number in list(self._instances):
+            self._close(number)
+
+    def _close(self, number: int) -> None:
+        if instance := self._instances.pop(number, None):
+            try:
+                with suppress(TimeLimitExceeded), Watchdog(self._timeout_s) as watchdog:
+                    watchdog.call(lambda controller: controller.close(), instance.controller)
+            except Exception as error:
+                warnings.warn(f"{instance.assignment.use} failed to close: {error!r}", stacklevel=1)

@@ -1,0 +1,168 @@
+"""Places the controllers, and applies the study's policy when one of them fails."""
+
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from time import perf_counter
+from typing import Any
+
+from cosim.clock import DAY_S, Clock, format_time
+from cosim.control.assignment import Assignment
+from cosim.control.instance import Answer, Command, Fault, Requirements
+from cosim.control.observations import ObservationBatch, SignalNames
+from cosim.control.placement.inline import InlinePlacement
+from cosim.control.placement.processes import ProcessPlacement
+from cosim.errors import InputError, RunError, Unsaveable
+from cosim.moved import current_keys
+from cosim.study.keys.control import Control
+from cosim.system.child_process import free_cores
+
+DEFAULT_TIMEOUT_S = 600.0
+_LOGGED_FAULTS = 100
+_FREE_RETRIES = 3
+# Under `auto`, these steps are timed. A pool must save more than its messages and its start cost.
+_TIMED_STEPS = range(2, 8)
+_POOL_MESSAGE_S, _POOL_START_S = 0.0005, 5.0
+
+# The batch of this step for some controllers, given their rows and requirements.
+MakeBatch = Callable[[Sequence[int], Sequence[int], Requirements], ObservationBatch]
+
+
+class Supervisor:
+    def __init__(
+        self,
+        control: Control,
+        assignments: Sequence[Assignment],
+        names: SignalNames,
+        clock: Clock,
+        cleanup: ExitStack,
+    ) -> None:
+        self._control, self._names, self._clock = control, names, clock
+        self._assignments = dict(enumerate(assignments))
+        self._timeout_s = control.timeout_s or DEFAULT_TIMEOUT_S
+        self._suspended: dict[int, int] = {}  # the periods until a controller is restarted
+        self._streaks: dict[int, int] = {}
+        self.faults: list[dict[str, str]] = []
+        self._step_times_s: list[float] = []
+        self.placement: str = control.placement
+        if self.placement == "auto":
+            # Only a process of its own can be killed, or crash without ending the run.
+            guarded = control.on_error == "fallback" or control.timeout_s
+            self.placement = "pool" if guarded and assignments else "inline"
+        self._instances = self._place(self.placement)
+        cleanup.callback(lambda: self._instances.close())
+        self.requirements = self._instances.start(dict.fromkeys(self._assignments))
+        self.process_ids = self._instances.process_ids
+
+        fallbacks: list[Assignment] = []
+        self._fallbacks_of: dict[int, dict[int, Assignment]] = {}
+        for number, assignment in enumerate(assignments):
+            period_s = self.requirements[number].period_s
+            own = [replace(fallback, period_s=period_s) for fallback in assignment.fallbacks]
+            self._fallbacks_of[number] = dict(enumerate(own, len(fallbacks)))
+            fallbacks += own
+        self._fallbacks = InlinePlacement(dict(enumerate(fallbacks)), names, DEFAULT_TIMEOUT_S)
+        cleanup.callback(self._fallbacks.close)
+        self.fallback_requirements = self._fallbacks.start(dict.fromkeys(range(len(fallbacks))))
+
+    def _place(self, placement: str) -> InlinePlacement | ProcessPlacement:
+        if placement == "inline":
+            return InlinePlacement(self._assignments, self._names, self._timeout_s)
+        size = len(self._assignments)
+        if placement == "pool":
+            size = min(size, self._control.workers or free_cores())
+        return ProcessPlacement(self._assignments, self._names, self._timeout_s, size)
+
+    def ready(self, due: Sequence[int]) -> list[int]:
+        """Those of `due` that will be called. Those whose suspension is over are restarted."""
+        for number in due:
+            if self._suspended.get(number) == 0:
+                try:
+                    self._instances.start({number: None})
+                    del self._suspended[number]
+                except InputError as error:
+                    self._suspend(number, Fault(str(error), costly=True), "at its restart")
+        return [number for number in due if number not in self._suspended]
+
+    def step(self, tick: int, batches: Sequence[ObservationBatch]) -> dict[int, Answer]:
+        """Each controller's command; a Fault only under the fallback policy."""
+        time, started = self._clock.time(tick), perf_counter()
+        answers = dict(self._instances.step(time, batches))
+        for number, answer in answers.items():
+            if isinstance(answer, Fault):
+                if self._control.on_error == "stop":
+                    raise _failure(self._assignments[number], format_time(time), answer)
+                self._suspend(number, answer, format_time(time))
+            elif self._streaks:
+                self._streaks.pop(number, None)
+        if tick in _TIMED_STEPS:
+            self._step_times_s.append(perf_counter() - started)
+            if tick == _TIMED_STEPS[-1] and self._control.placement == "auto":
+                self._move_if_faster()
+        return answers
+
+    def _suspend(self, number: int, fault: Fault, when: str) -> None:
+        streak = self._streaks[number] = self._streaks.get(number, 0) + fault.costly
+        # Hangs and crashes in a row are tried ever more rarely, down to once a day.
+        periods_per_day = max(1, DAY_S // self.requirements[number].period_s)
+        self._suspended[number] = min(2 ** min(max(streak - _FREE_RETRIES, 0), 20), periods_per_day)
+        if len(self.faults) < _LOGGED_FAULTS:
+            name = self._assignments[number].site.name
+            self.faults.append({"building": name, "time": when, "cause": fault.cause})
+
+    def skip(self, number: int) -> None:
+        """Counts one period of a suspension."""
+        self._suspended[number] -= 1
+
+    def fall_back(self, tick: int, number: int, make_batch: MakeBatch) -> Command:
+        """The fallback controller's command in place of a suspended one's."""
+        self.skip(number)
+        time, own = self._clock.time(tick), self._fallbacks_of[number]
+        required = self.fallback_requirements
+        batches = [make_batch([n], fallback.rows, required[n]) for n, fallback in own.items()]
+        command: Command = []
+        for n, answer in list(self._fallbacks.step(time, batches)):
+            if isinstance(answer, Fault):
+                raise _failure(own[n], f"{format_time(time)}, as the fallback", answer)
+            command += [item for item in answer if item[0] not in required[n].outputs]
+        return command
+
+    def _move_if_faster(self) -> None:
+        count, step_s = len(self._assignments), min(self._step_times_s)
+        cores = min(free_cores(), count)
+        if self.placement != "inline" or cores < 2 or step_s < _POOL_MESSAGE_S * count:
+            return
+        if step_s * (1 - 1 / cores) * self._clock.steps < _POOL_START_S:
+            return
+        states = {n: own for n, own in self._instances.states().items() if isinstance(own, bytes)}
+        if len(states) < count:
+            return
+        with ExitStack() as undo:
+            try:
+                pool = self._place("pool")
+                undo.callback(pool.close)
+                pool.start(states)
+            except InputError:  # such as a class that only this process can import
+                return
+            undo.pop_all()
+        self._instances.close()
+        self._instances, self.placement, self.process_ids = pool, "pool", pool.process_ids
+
+    def get_state(self) -> dict[str, Any]:
+        states = {"instances": self._instances.states(), "fallbacks": self._fallbacks.states()}
+        for state in (state for own in states.values() for state in own.values()):
+            if isinstance(state, Fault):
+                raise Unsaveable(state.cause)
+        return dict(states, suspended=self._suspended, streaks=self._streaks, faults=self.faults)
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        state = current_keys(self, state)
+        self._suspended, self._streaks = state["suspended"], state["streaks"]
+        self.faults = state["faults"]
+        self._instances.start(state["instances"])
+        self._fallbacks.start(state["fallbacks"])
+
+
+def _failure(assignment: Assignment, when: str, fault: Fault) -> RunError:
+    name = assignment.site.name
+    return RunError(f"The controller {assignment.use} of {name} failed at {when}: {fault.cause}")

@@ -1,0 +1,133 @@
+"""Reads a heat network's pipe and node tables."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import cast
+
+from cosim.district.heat_network.pipe_sizes import SIZES, Bore
+from cosim.errors import InputError, Problems, suggest
+from cosim.inputs.tables.table import read_table
+from cosim.study.keys.heat import Column, HeatNetwork
+
+MAX_PIPES = 20_000
+_LARGEST = {"inner_diameter_m": 2.0, "wall_m": 0.1, "insulation_m": 1.0, "insulation_w_mk": 5.0}
+
+
+@dataclass(frozen=True)
+class Link:
+    """`given` holds what the table says of the bore; the size `dn` supplies the rest."""
+
+    start: str
+    end: str
+    length_m: float
+    dn: int | None = None
+    given: dict[str, float] = field(default_factory=dict)
+    place: str = ""
+
+
+@dataclass(frozen=True)
+class Nodes:
+    positions_m: dict[str, complex] = field(default_factory=dict)
+    of_building: dict[str, str] = field(default_factory=dict)
+
+
+class _Sheet:
+    """A table under our column names, whatever the study maps them to."""
+
+    def __init__(self, file: str, network: HeatNetwork, required: Sequence[Column]) -> None:
+        self._names = {
+            str(key): "_".join(name.lower().split()) for key, name in network.columns.items()
+        }
+        self.table = read_table(Path(file), [self._names.get(key, key) for key in required])
+        if not 0 < len(self.table) <= MAX_PIPES:
+            raise InputError(f"{file} has {len(self.table)} rows; 1 to {MAX_PIPES} work")
+
+    def _column(self, key: str) -> str | None:
+        name = self._names.get(key, key)
+        if key in self._names and name not in self.table.columns and key != "building":
+            hint = suggest(name, self.table.columns)
+            raise InputError(f"{self.table.path} has no column '{name}' for {key}; {hint}")
+        return name if name in self.table.columns else None
+
+    def text(self, key: Column) -> list[str]:
+        name = self._column(key)
+        return [cell.lower() for cell in self.table.text(name)] if name else [""] * len(self.table)
+
+    def numbers(self, key: Column) -> list[float]:
+        name = self._column(key)
+        return (
+            list(self.table.numbers(name, blank=math.nan)) if name else [math.nan] * len(self.table)
+        )
+
+
+def read_nodes(network: HeatNetwork) -> Nodes:
+    nodes = Nodes()
+    if network.nodes is None:
+        return nodes
+    sheet, problems = _Sheet(network.nodes, network, ["node"]), Problems()
+    rows = zip(
+        sheet.text("node"),
+        sheet.numbers("x_m"),
+        sheet.numbers("y_m"),
+        sheet.text("building"),
+        strict=True,
+    )
+    for row, (name, x_m, y_m, buildings) in enumerate(rows):
+        if not name or name in nodes.positions_m:
+            problems.add(
+                f"{sheet.table.place(row)}: give each node a name of its own, not '{name}'"
+            )
+        nodes.positions_m[name] = complex(x_m, y_m)
+        for building in buildings.split():
+            if nodes.of_building.setdefault(building, name) != name:
+                problems.add(f"{sheet.table.place(row)}: {building} already has a node; keep one")
+    problems.raise_any()
+    return nodes
+
+
+def read_links(network: HeatNetwork, nodes: Nodes) -> list[Link]:
+    required: list[Column] = ["from", "to"] if network.nodes else ["from", "to", "length_m"]
+    sheet, problems = _Sheet(network.pipes or "", network, required), Problems()
+    bores = {item.name: sheet.numbers(cast(Column, item.name)) for item in fields(Bore)}
+    rows = zip(
+        sheet.text("from"),
+        sheet.text("to"),
+        sheet.numbers("length_m"),
+        sheet.numbers("dn"),
+        strict=True,
+    )
+    links = []
+    for row, (start, end, length_m, dn) in enumerate(rows):
+        place = sheet.table.place(row)
+        if not start or not end or start == end:
+            problems.add(f"{place}: a pipe joins two nodes, but this one has '{start}' and '{end}'")
+        for name in (start, end) if network.nodes else ():
+            if name not in nodes.positions_m:
+                hint = suggest(name, nodes.positions_m)
+                problems.add(f"{place}: {network.nodes} has no node '{name}'; {hint}")
+        if math.isnan(length_m):
+            ends = [nodes.positions_m.get(name, math.nan) for name in (start, end)]
+            length_m = abs(ends[1] - ends[0])
+        if not 0 < length_m <= 100_000:
+            problems.add(
+                f"{place}: length_m is {'missing' if math.isnan(length_m) else length_m}; give up "
+                "to 100000 m, or both nodes' x_m and y_m"
+            )
+        if not math.isnan(dn) and dn not in SIZES:
+            problems.add(
+                f"{place}: there is no DN {dn:g}; leave it blank to have the pipe sized, give "
+                f"inner_diameter_m, or choose from {', '.join(map(str, SIZES))}"
+            )
+        given = {key: float(own[row]) for key, own in bores.items() if not math.isnan(own[row])}
+        for key, value in given.items():
+            if not 0 < value <= _LARGEST[key]:
+                problems.add(
+                    f"{place}: {key} is {value:g}; give above 0 and up to {_LARGEST[key]:g}"
+                )
+        links.append(
+            Link(start, end, float(length_m), int(dn) if dn in SIZES else None, given, place)
+        )
+    problems.raise_any()
+    return links

@@ -1,0 +1,260 @@
+"""The time series that drive a run. The plant and the perfect forecast both read these arrays."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cosim.clock import DAY_S, Clock, format_time
+from cosim.district.buildings import Buildings
+from cosim.district.input_files import FileSeries, SignalFiles, day_offset_s, read_options
+from cosim.district.weather import load_weather
+from cosim.errors import InputError, Problems, suggest
+from cosim.inputs.profiles.files import Series, check_size, read_profiles
+from cosim.inputs.profiles.generated import check_options, check_values, generate
+from cosim.inputs.tables.cells import normalise
+from cosim.study.keys.data import Rate, Source
+from cosim.study.load import Case
+
+LOOKAHEAD_DAYS = 7
+WEATHER_SIGNALS = ("outdoor_c", "ghi_w_m2", "dhi_w_m2")
+ALL, DISTRICT = "all", "district"
+
+Rows = NDArray[np.floating[Any]]
+
+
+@dataclass(frozen=True)
+class Origin:
+    """`row` is set where the source is that of one building."""
+
+    source: str
+    clock: Clock
+    step_s: int
+    row: int | None = None
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Arrays of (buildings, steps), or (1, steps) for the district, over `clock`.
+
+    `clock` covers the run and, as far as the data reach, its history and its horizon.
+    `origins` has each signal, and `b01.load_kw` where a building has a file of its own.
+    `location_deg` is the latitude and longitude of the weather.
+    """
+
+    clock: Clock
+    building: dict[str, Rows]
+    district: dict[str, Rows]
+    origins: dict[str, Origin]
+    location_deg: tuple[float, float]
+
+    def index(self, time: datetime) -> int:
+        return _steps_between(self.clock.start, time, self.clock.step_s)
+
+
+@dataclass(frozen=True)
+class _Single:
+    """A signal with a key of its own. A fixed rate holds no file."""
+
+    key: str
+    owner: str
+    signal: str
+    source: Source
+    series: FileSeries | None
+
+
+def load_inputs(case: Case, buildings: Buildings, run: Clock, history_days: float) -> Inputs:
+    settings, profiles = case.settings, case.settings.profiles
+    before = round((history_days + settings.time.warmup_days) * run.steps_per_day)
+    clock = run.window(-before, run.steps + LOOKAHEAD_DAYS * run.steps_per_day)
+    problems, main = Problems(), None
+    with problems.gather():
+        weather = load_weather(case)
+        clock = _clip(clock, run, weather.span, weather.name)
+    if profiles.file:
+        with problems.gather():
+            path, how = Path(profiles.file), read_options(profiles, "profiles")
+            series = read_profiles(path, how, profiles.columns, profiles.units)
+            offset_s = day_offset_s(profiles, run) if profiles.typical_year else None
+            main = FileSeries(path, series.clock, series.columns, offset_s)
+            with problems.gather():
+                clock = _clip(clock, run, main.span(run.step_s), path, "profiles")
+            check_size(series, clock)
+            _check_columns(case, series, buildings)
+    singles = _read_singles(case, buildings, run, problems)
+    for single in singles:
+        if own := single.series:
+            with problems.gather():
+                clock = _clip(clock, run, own.span(run.step_s), own.path, single.key)
+    problems.raise_any()
+
+    outdoors = weather.at(clock)
+    inputs = Inputs(clock, {}, {}, {}, (outdoors.latitude_deg, outdoors.longitude_deg))
+    if main:
+        _add_profile_file(inputs, main, buildings, run)
+    else:
+        for name, generator in profiles.generate.items():
+            with problems.gather(case.place(f"profiles.generate.{name}")):
+                check_options(generator.shape, list(generator.options))
+                options = {key: buildings.values(item) for key, item in generator.options.items()}
+                check_values(generator.shape, options, len(buildings.names))
+                inputs.building[name] = generate(
+                    generator.shape, options, len(buildings.names), clock, weather.at,
+                    settings.seed, name,
+                )  # fmt: skip
+                inputs.origins[name] = Origin("generated", run, run.step_s)
+    for name in WEATHER_SIGNALS:
+        inputs.district.setdefault(name, getattr(outdoors, name)[np.newaxis])
+        inputs.origins.setdefault(name, Origin(weather.name, weather.span or run, weather.step_s))
+    for single in singles:
+        with problems.gather(case.place(single.key)):
+            _add_signal_file(inputs, single, buildings, run, single.signal in profiles.generate)
+    problems.raise_any()
+    for name, rows in inputs.building.items():
+        if lacking := [buildings.names[row] for row in np.flatnonzero(np.isnan(rows[:, 0]))]:
+            problems.add(
+                f"{case.place('profiles.signals')}: {name} is missing for "
+                f"{', '.join(lacking[:8])}; give it for each building, or under `{ALL}`"
+            )
+    problems.raise_any()
+    return inputs
+
+
+def day_of_year(time: datetime) -> float:
+    return (time - datetime(time.year, 1, 1, tzinfo=time.tzinfo)).total_seconds() / DAY_S
+
+
+def _steps_between(start: datetime, end: datetime, step_s: int) -> int:
+    return round((end - start).total_seconds() / step_s)
+
+
+def _clip(wanted: Clock, run: Clock, series: Clock | None, name: object, key: str = "") -> Clock:
+    """The whole steps of `wanted` that a file holds, which must include the run."""
+    if series is None:
+        return wanted
+    if series.start > run.start or series.end < run.end:
+        a_year = key and (series.end - series.start).days >= 365
+        raise InputError(
+            f"{name} is too short: it covers {series.period}, but the run needs {run.period}; "
+            "give a longer file, or change --start and --days (time.start and time.days)"
+            + (f", or set `{key}.typical_year: true` to use it for any year" if a_year else "")
+        )
+    return wanted.window(
+        max(0, -int((wanted.start - series.start).total_seconds() // run.step_s)),
+        min(wanted.steps, int((series.end - wanted.start).total_seconds() // run.step_s)),
+    )
+
+
+def _read_singles(
+    case: Case, buildings: Buildings, run: Clock, problems: Problems
+) -> list[_Single]:
+    """Those for all buildings come first, so that a building's own replaces them."""
+    owners = case.settings.profiles.signals
+    named: list[tuple[str, str, str, Source]] = [
+        (f"profiles.signals.{owner}.{signal}", normalise(owner), signal, source)
+        for owner in sorted(owners, key=lambda owner: normalise(owner) != ALL)
+        for signal, source in owners[owner].items()
+    ]
+    named += [(f"tariff.{n}", DISTRICT, n, rate) for n, rate in case.settings.tariff if rate]
+    sources, singles, known = SignalFiles(run), [], {ALL, DISTRICT, *buildings.names}
+    for key, owner, signal, source in named:
+        with problems.gather(case.place(key)):
+            if owner not in known:
+                raise InputError(f"there is no building '{owner}'; {suggest(owner, known)}")
+            series = sources.read(source, signal, key) if source.file else None
+            singles.append(_Single(key, owner, signal, source, series))
+    return singles
+
+
+def _check_columns(case: Case, series: Series, buildings: Buildings) -> None:
+    """Each building needs every signal, from the profile file or from a file of its own."""
+    profiles, names = case.settings.profiles, set(buildings.names)
+    owners = [name.partition(".") for name in series.columns]
+    for name in profiles.columns:
+        if (owner := normalise(name).partition(".")[0]) not in (*names, DISTRICT):
+            raise InputError(
+                f"{case.place('profiles.columns')}: '{name}' names no building; write "
+                f"BUILDING.SIGNAL, and {suggest(owner, names)}"
+            )
+    own = {f"{normalise(o)}.{signal}" for o, given in profiles.signals.items() for signal in given}
+    signals = dict.fromkeys([*profiles.generate, *(s for o, _, s in owners if o in names)])
+    wanted = [f"{n}.{s}" for n in buildings.names for s in signals if f"{ALL}.{s}" not in own]
+    if missing := [c for c in wanted if c not in series.columns and c not in own]:
+        spare = set(series.columns) - set(wanted)
+        more = f" (and {len(missing) - 8} more)" if len(missing) > 8 else ""
+        raise InputError(
+            f"{series.path} lacks the columns {', '.join(missing[:8])}{more}; add them"
+            + (f", or rename others: {suggest(missing[0], spare)}" if spare else "")
+        )
+    problems = Problems()
+    for column in wanted:
+        if column not in own and column.partition(".")[2] in profiles.generate:
+            with problems.gather():
+                _check_positive(series.path, column, series.columns[column], series.clock)
+    problems.raise_any()
+
+
+def _check_positive(path: Path, name: str, values: Rows, clock: Clock) -> None:
+    if values.min() < -1e-9:  # registers that cancel leave a rounding error
+        raise InputError(
+            f"{path}: {name} is {values.min():g} at "
+            f"{format_time(clock.time(int(values.argmin())))}; demand and generation are both "
+            "written as positive numbers"
+        )
+
+
+def _origin(series: FileSeries, run: Clock) -> Origin:
+    span = series.span(run.step_s)
+    name = series.path.name + ("" if span else " (typical year)")
+    return Origin(name, span or run, series.clock.step_s)
+
+
+def _add_profile_file(inputs: Inputs, series: FileSeries, buildings: Buildings, run: Clock) -> None:
+    clock, origin = inputs.clock, _origin(series, run)
+    rows = {name: row for row, name in enumerate(buildings.names)}
+    for column in series.columns:
+        owner, _, signal = column.partition(".")
+        if owner == DISTRICT:
+            inputs.district[signal] = series.on(clock, column)[np.newaxis].copy()
+        elif owner in rows:
+            if signal not in inputs.building:
+                inputs.building[signal] = np.full((len(rows), clock.steps), np.nan)
+            inputs.building[signal][rows[owner]] = series.on(clock, column)
+        else:
+            continue
+        inputs.origins[signal] = origin
+
+
+def _add_signal_file(
+    inputs: Inputs, single: _Single, buildings: Buildings, run: Clock, positive: bool
+) -> None:
+    clock, signal, source, series = inputs.clock, single.signal, single.source, single.series
+    values = series.on(clock, signal) if series else np.zeros(clock.steps)
+    origin = _origin(series, run) if series else Origin("fixed", run, run.step_s)
+    if single.owner == DISTRICT:
+        if isinstance(source.scale, str):
+            raise InputError("`scale` should be a number; a formula needs a building")
+        fixed = source.fixed if isinstance(source, Rate) else 0.0
+        inputs.district[signal] = (values * source.scale + fixed)[np.newaxis]
+        inputs.origins[signal] = origin
+        return
+    if signal not in inputs.building:
+        inputs.building[signal] = np.full((len(buildings.names), clock.steps), np.nan)
+    rows, scales = inputs.building[signal], buildings.values(source.scale)
+    if single.owner == ALL:
+        np.multiply(scales[:, np.newaxis], values, out=rows)
+        inputs.origins[signal] = origin
+    else:
+        row = buildings.names.index(single.owner)
+        rows[row] = scales[row] * values
+        rows = rows[row : row + 1]
+        inputs.origins[f"{single.owner}.{signal}"] = replace(origin, row=row)
+        whole = inputs.origins.get(signal, Origin("single files", run, run.step_s))
+        if not whole.source.endswith("single files"):
+            whole = replace(whole, source=f"{whole.source} and single files")
+        inputs.origins[signal] = whole
+    if positive and series:
+        _check_positive(series.path, signal, rows.min(axis=0), clock)

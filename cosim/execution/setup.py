@@ -1,0 +1,124 @@
+"""Builds everything that a run needs, and finds its problems before anything runs."""
+
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+import numpy as np
+
+from cosim.arrays import Floats
+from cosim.clock import Clock
+from cosim.control.assignment import assign_controllers, check_controllers, describe_sites
+from cosim.district.assemble import WiredDistrict, assemble
+from cosim.district.buildings import load_buildings
+from cosim.district.grid import load_grid
+from cosim.district.heat_network.device import with_supply_curve
+from cosim.district.inputs import Inputs, load_inputs
+from cosim.district.weather import run_clock
+from cosim.errors import InputError, Problems, RunError
+from cosim.forecast.choice import days_needed
+from cosim.forecast.service import Forecasts
+from cosim.grid.generator import PowerGrid
+from cosim.grid.signals import DISTRICT_SIGNALS
+from cosim.results.formulas import Recorded
+from cosim.results.kpis import kpi_value
+from cosim.signal_layout import SignalLayout
+from cosim.simulators.controllers import ControllerSimulator
+from cosim.simulators.grid import GridSimulator
+from cosim.simulators.plant import Plant
+from cosim.simulators.recorder import to_columns
+from cosim.study.load import Case
+from cosim.system.folders import temporary_folder
+
+
+@dataclass(frozen=True)
+class Setup:
+    """`clock` starts `warmup` steps before the first recorded one."""
+
+    clock: Clock
+    warmup: int
+    inputs: Inputs
+    district: WiredDistrict
+    parameters: dict[str, Floats]
+    grid: PowerGrid
+    forecasts: Forecasts
+    controllers: ControllerSimulator
+    plant: Plant
+    flow: GridSimulator
+    layouts: tuple[SignalLayout, ...]  # of the plant's, the grid's and the controllers' rows
+
+    @property
+    def names(self) -> list[str]:
+        return self.district.signals.buildings.names
+
+
+def set_up(case: Case, cleanup: ExitStack, problems: Problems) -> Setup:
+    """Raises with `problems` and its own together. What it opens, `cleanup` closes."""
+    settings, time = case.settings, case.settings.time
+    work = cleanup.enter_context(temporary_folder())
+    check_controllers(case, problems)
+    history_days, buildings, inputs = days_needed(case, problems), None, None
+    with problems.gather():
+        buildings = load_buildings(case)
+    if buildings is not None:
+        with problems.gather():
+            clock = run_clock(case)
+            inputs = load_inputs(case, buildings, clock, history_days)
+            inputs = with_supply_curve(inputs, settings.heat_network)
+        with problems.gather():
+            district = assemble(case, buildings, inputs, work)
+        with problems.gather(case.place("grid")):
+            grid = load_grid(case, buildings)
+    problems.raise_any()
+    assert buildings is not None and inputs is not None
+    warmup = min(time.warmup_days * clock.steps_per_day, inputs.index(clock.start))
+    clock = clock.window(-warmup, clock.steps)
+    grid_layout = SignalLayout(DISTRICT_SIGNALS, ("voltage_pu",), len(buildings.names))
+    forecasts = Forecasts(case, inputs, clock, buildings.names)
+    assignments, signals = assign_controllers(case, district), district.signals
+    controllers = ControllerSimulator(
+        case, assignments, signals, grid_layout, forecasts, clock, warmup, cleanup
+    )
+    try:
+        plant = Plant(district, inputs, clock, time.substeps, cleanup)
+    except RunError as error:
+        raise InputError(f"{case.source}: an FMU refuses to start. {error}") from None
+    flow = GridSimulator(grid, settings.grid, plant.layout)
+    setup = Setup(
+        clock, warmup, inputs, district, _parameters(case, district), grid, forecasts, controllers,
+        plant, flow, (plant.layout, grid_layout, controllers.layout),
+    )  # fmt: skip
+    _check_formulas(case, setup)
+    return setup
+
+
+def _parameters(case: Case, district: WiredDistrict) -> dict[str, Floats]:
+    sites = [site for row, site in describe_sites(case, district).items() if row is not None]
+    names = dict.fromkeys(name for site in sites for name in site.parameters)
+    return {n: np.array([site.parameters.get(n, np.nan) for site in sites]) for n in names}
+
+
+def _check_formulas(case: Case, setup: Setup) -> None:
+    """Tries KPIs and plots on made-up rows, so that a typo does not surface after a year."""
+    steps = len(setup.names) + 1  # unlike the number of buildings, so a mix-up cannot pass
+    rows = np.ones((2, sum(layout.size for layout in setup.layouts)))
+    district, building = to_columns(setup.layouts, rows)
+    recorded = Recorded(
+        setup.clock.window(0, 2 * steps),
+        lambda name: np.tile(district[name], steps),
+        list(district),
+        lambda: iter([building.__getitem__] * steps),
+        list(building),
+        setup.parameters,
+    )
+    problems, report = Problems(), case.settings.report
+    for name, kpi in case.settings.kpis.items():
+        with problems.gather(case.place(f"kpis.{name}")):
+            kpi_value(recorded, kpi.formula)
+    for key, plots in [("curves", report.curves), *(("splits", s) for s in report.splits.values())]:
+        for formula in plots.values():
+            with problems.gather(case.place(f"report.{key}")):
+                recorded.evaluate(formula)
+    for formula in report.schedules.values():
+        with problems.gather(case.place("report.schedules")):
+            next(recorded.by_part(formula))
+    problems.raise_any()

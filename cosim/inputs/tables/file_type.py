@@ -1,0 +1,35 @@
+"""A file as cells, whichever format its first bytes show."""
+
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from cosim.errors import InputError
+from cosim.inputs.tables.cells import Cells, Score, check_extent, split_cells
+from cosim.inputs.tables.options import ReadOptions
+from cosim.inputs.tables.text import read_text
+
+
+def read_cells(path: Path, limit_bytes: int, score: Score, options: ReadOptions) -> Cells:
+    mark = b""
+    with suppress(OSError):  # read_text names the cause
+        if path.is_file():
+            with path.open("rb") as file:
+                mark = file.read(4)
+    if mark == b"\xd0\xcf\x11\xe0":
+        raise InputError(
+            f"{path}: an old .xls workbook, or one with a password; save it as plain .xlsx or CSV"
+        )
+    if mark == b"PK\x03\x04":
+        from cosim.inputs.tables.excel import read_workbook
+
+        cells = read_workbook(path, limit_bytes, score, options.sheet)
+    elif mark == b"PAR1":
+        from cosim.inputs.tables.parquet import read_parquet
+
+        cells = read_parquet(path, limit_bytes)
+    else:
+        cells = split_cells(
+            path, read_text(path, limit_bytes, options.encoding, check_extent), score
+        )
+    return replace(cells, decimal=options.decimal)

@@ -1,0 +1,17 @@
+"""What a user may say about a file that does not speak for itself."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """`key` is where the study file sets these, for messages."""
+
+    zone: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    time_column: str | None = None
+    stamps: str | None = None
+    key: str = "profiles"

@@ -1,0 +1,62 @@
+"""A study's power grid as an FMU: one power flow a step."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandapower as pp
+
+from cosim.grid.generator import PowerGrid
+from cosim.grid.power_flow import PowerFlow
+from cosim.grid.signals import DISTRICT_SIGNALS
+from cosim.interfaces.fmu_export.slave import Port, Slave, pack
+
+if TYPE_CHECKING:
+    from cosim.execution.setup import Setup
+    from cosim.study.load import Case
+
+
+def pack_grid(case: "Case", setup: "Setup") -> dict[str, bytes]:
+    grid, settings = setup.grid, case.settings
+    ports = [
+        *(Port(f"{name}.net_kw", "input") for name in setup.names),
+        Port("plant_kw", "input"),
+        *(Port(name, "output") for name in DISTRICT_SIGNALS),
+        *(Port(f"{name}.voltage_pu", "output") for name in setup.names),
+    ]
+    plan = {
+        "buses": [int(bus) for bus in grid.buses],
+        "plant_bus": int(grid.plant_bus),
+        "solver": settings.grid.solver,
+        "power_factor": settings.grid.power_factor,
+    }
+    files = pack(GridSlave, "cosim_grid", ports, settings.time.step_s, plan)
+    return files | {"resources/net.json": pp.to_json(grid.net).encode()}
+
+
+class GridSlave(Slave):
+    def __init__(self, **given: Any) -> None:
+        super().__init__(**given)
+        net = pp.from_json_string(Path(self.resources, "net.json").read_text(encoding="utf-8"))
+        grid = PowerGrid(net, self.plan["buses"], self.plan["plant_bus"], [])
+        self._flow = PowerFlow(grid, self.plan["solver"], self.plan["power_factor"])
+
+    def exit_initialization_mode(self) -> None:
+        before = self._flow.get_state()  # no step has passed, so no tap may stay moved
+        self._solve()
+        self._flow.set_state(before)
+
+    def do_step(self, time_s: float, step_s: float) -> bool:
+        self._solve()
+        return True
+
+    def _solve(self) -> None:
+        count = len(self.plan["buses"])
+        row = self._flow.solve(np.array(self.values[:count]), self.values[count])
+        self.values[count + 1 :] = row.tolist()
+
+    def get_state(self) -> Any:
+        return self._flow.get_state()
+
+    def set_state(self, state: Any) -> None:
+        self._flow.set_state(state)

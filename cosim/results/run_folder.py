@@ -1,0 +1,126 @@
+"""The run folder: its files, and reading them back."""
+
+import json
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cosim.errors import InputError
+from cosim.system.folders import replacing
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT = 1
+SCORES = "forecasts.json"
+MEASURES = ("mae", "rmsd", "nrmsd", "bias")
+
+
+def write_json(path: Path, data: Any) -> None:
+    with replacing(path) as draft:
+        draft.write_text(json.dumps(data, indent=1, allow_nan=False) + "\n", encoding="utf-8")
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    try:
+        data = json.loads(path.read_text(encoding="utf-8"))
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {path}: {error}") from None
+    if not isinstance(data, dict):
+        raise InputError(f"{path} was not written by cosim")
+    return data
+
+
+def check_format(data: dict[str, Any], path: object, known: int) -> None:
+    if not isinstance(data.get("format"), int):
+        raise InputError(f"{path} has no format version, so it was not written by cosim")
+    if data["format"] > known:
+        raise InputError(
+            f"{path} has format {data['format']}, but this cosim reads up to {known}; upgrade cosim"
+        )
+
+
+def part_path(folder: Path, table: str, number: int) -> Path:
+    return folder / table / f"part-{number:05d}.parquet"
+
+
+def part_paths(folder: Path, table: str) -> list[Path]:
+    """The parts that are whole. The district's is written last, so it vouches for both."""
+    return [folder / table / path.name for path in sorted(folder.glob("district/part-*.parquet"))]
+
+
+class Run:
+    """A run folder. `info` is its run.json; `kpis` is empty unless the run is done."""
+
+    path: Path
+    info: dict[str, Any]
+    kpis: dict[str, float]
+
+    def __init__(self, path: Path) -> None:
+        if not (path / "run.json").is_file():
+            hint = "; it holds a campaign, so name one of its run folders"
+            raise InputError(
+                f"{path} is not a run folder: it has no run.json"
+                + hint * (path / "summary.csv").exists()
+            )
+        self.path = path
+        self.info = read_json(path / "run.json")
+        check_format(self.info, path / "run.json", FORMAT)
+        done = self.info.get("status") == "done"
+        self.kpis = read_json(path / "kpis.json") if done else {}
+
+    def __repr__(self) -> str:
+        return f"<Run {self.path}: {self.info['scenario']}, {self.info['status']}>"
+
+    @cached_property
+    def timeseries(self) -> "pd.DataFrame":
+        """Columns such as `district.import_kw` and `b01.rod_kw`, on a UTC index."""
+        import numpy as np
+        import pandas as pd
+        import pyarrow.parquet as pq
+
+        if not (paths := part_paths(self.path, "district")):
+            return pd.DataFrame(index=pd.DatetimeIndex([], tz="UTC", name="time"))
+        district = pq.read_table(paths).to_pandas().set_index("time").add_prefix("district.")
+        district.index = district.index.as_unit("ns")
+        table = pq.read_table(part_paths(self.path, "buildings")).drop_columns(["time", "building"])
+        names = self.info["buildings"]
+        values = np.stack([column.to_numpy() for column in table.columns], axis=1)
+        buildings = pd.DataFrame(
+            values[: len(district) * len(names)].reshape(len(district), -1),
+            index=district.index,
+            columns=[f"{name}.{signal}" for name in names for signal in table.column_names],
+            copy=False,
+        )
+        return pd.concat([district, buildings], axis=1)
+
+    @cached_property
+    def forecast_scores(self) -> "pd.DataFrame":
+        """A row for each `signal` and `lead_h`: `count`, `mae`, `rmsd`, `nrmsd` and `bias`.
+
+        It has no rows if the run is not done, or its controllers ask for no forecasts.
+        """
+        import pandas as pd
+
+        scores = read_scores(self)
+        rows = [
+            (signal, lead * scores["step_s"] / 3600, *values)
+            for signal, own in scores["signals"].items()
+            for lead, values in enumerate(zip(*(own[k] for k in ("count", *MEASURES)), strict=True))
+        ]
+        kinds = {"signal": str, "lead_h": float, "count": int} | dict.fromkeys(MEASURES, float)
+        return pd.DataFrame(rows, columns=list(kinds)).astype(kinds)
+
+
+def read_scores(run: Run) -> dict[str, Any]:
+    path = run.path / SCORES
+    if run.info["status"] != "done" or not path.exists():
+        return {"signals": {}}
+    check_format(scores := read_json(path), path, FORMAT)
+    return scores
+
+
+def load_run(folder: str | os.PathLike[str]) -> Run:
+    """Open a run folder, finished or not."""
+    return Run(Path(folder).resolve())
