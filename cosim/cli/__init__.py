@@ -4,11 +4,8 @@ import io
 import sys
 
 from cosim.cli.commands import app
-from cosim.cli.live import live
 from cosim.errors import InputError, RunError
 from cosim.system.child_process import collect_rarely
-
-app.command()(live)
 
 
 def main() -> None:

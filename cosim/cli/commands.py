@@ -3,12 +3,14 @@
 import json
 import shutil
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
+from cosim.cli.flags import Days, Out, Scenario, Scenarios, Set, Start, StudyName, overrides_of
 from cosim.cli.fmu_export import export
 from cosim.cli.fmu_inspect import inspect
+from cosim.cli.live import live
 from cosim.cli.serve import serve_controller
 from cosim.errors import InputError, Problems, RunError, suggest
 
@@ -19,25 +21,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-
-StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="A shipped study, or a path.")]
-Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
-Start = Annotated[str | None, typer.Option(metavar="DATE", help="First day (UTC): 2019-01-14.")]
-Days = Annotated[float | None, typer.Option(metavar="N", help="Days to simulate.")]
-Set = Annotated[
-    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a study key.")
-]
-Scenarios = Annotated[
-    list[str] | None, typer.Option("--scenario", metavar="NAME", help="Only these scenarios.")
-]
-
-
-def _overrides(texts: list[str] | None, start: str | None, days: float | None) -> dict[str, Any]:
-    from cosim.api import with_period
-    from cosim.study.overrides import parse_assignment, parse_value
-
-    pairs = [parse_assignment(text, "--set") for text in texts or []]
-    return with_period({k: parse_value(value, f"--set {k}") for k, value in pairs}, start, days)
 
 
 @app.command("list")
@@ -79,7 +62,7 @@ def check(
     """Find every problem of a study before anything runs."""
     from cosim.study.load import load_study
 
-    loaded = load_study(study, _overrides(changes, start, days))
+    loaded = load_study(study, overrides_of(changes, start, days))
     from cosim.cli.display import show_check
     from cosim.execution.dry_run import check_study
 
@@ -90,7 +73,7 @@ def check(
 def run(
     study: StudyName,
     out: Out,
-    scenario: Annotated[str | None, typer.Option(metavar="NAME", help="What to run.")] = None,
+    scenario: Scenario = None,
     start: Start = None,
     days: Days = None,
     changes: Set = None,
@@ -102,7 +85,7 @@ def run(
     from cosim.study.load import load_study
 
     problems = Problems()
-    case = load_study(study)._case(scenario, _overrides(changes, start, days), problems)
+    case = load_study(study)._case(scenario, overrides_of(changes, start, days), problems)
     from cosim.cli.display import progress_bars, show_runs
     from cosim.execution.execute import run_case
 
@@ -152,7 +135,7 @@ def campaign(
             from cosim.study.load import load_study
             from cosim.study.overrides import parse_sweeps
 
-            swept, overrides = parse_sweeps(sweep or []), _overrides(changes, start, days)
+            swept, overrides = parse_sweeps(sweep or []), overrides_of(changes, start, days)
             jobs = plan(load_study(study), scenarios, swept, overrides, forecast_value)
             from cosim.campaign.dispatch import dispatch
             from cosim.cli.display import progress_bars, show_runs
@@ -170,6 +153,7 @@ def campaign(
 
 
 app.command()(serve_controller)
+app.command()(live)
 
 fmu = typer.Typer(
     help="Look into FMUs, and export ours.", no_args_is_help=True, rich_markup_mode=None

@@ -30,10 +30,6 @@ def _console() -> Console:
     return Console(width=None if sys.stdout.isatty() else 240)
 
 
-def _print(table: Table) -> None:
-    _console().print(table)
-
-
 def _table(*headers: str, left: int = 1) -> Table:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     for number, header in enumerate(headers):
@@ -96,7 +92,7 @@ def show_runs(runs: Mapping[str, Run]) -> None:
             ]
             table.add_row(Text(row.name), *cells)
     if runs:
-        _print(table)
+        _console().print(table)
     for name, run in runs.items():
         for warning in run.info["warnings"]:
             print(f"warning: {name}: {warning}")
@@ -108,7 +104,7 @@ def show_check(findings: "Findings") -> None:
         total = "" if item.total is None else f"{format_value(item.total)} {item.total_unit}"
         cells = [item.signal, item.source, item.period, f"{item.step_s} s", total]
         table.add_row(*map(Text, cells), format_value(item.peak))
-    _print(table)
+    _console().print(table)
     for line in findings.notes:
         print(line)
     print("No problem found.")
@@ -133,4 +129,4 @@ def show_installed() -> None:
             table.add_row(group.removesuffix("s"), Text(name), Text(about))
     for name, about in cosim_fmus.models().items():
         table.add_row("model", name, Text(about))
-    _print(table)
+    _console().print(table)

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from cosim.cli.flags import Scenario, Set, overrides_of
+
 
 def export(
     model: Annotated[
@@ -16,21 +18,14 @@ def export(
         str | None,
         typer.Option("--study", metavar="STUDY", help="For heat_network, controller and grid."),
     ] = None,
-    scenario: Annotated[
-        str | None, typer.Option(metavar="NAME", help="A scenario of the study.")
-    ] = None,
+    scenario: Scenario = None,
     building: Annotated[
         str | None, typer.Option(metavar="NAME", help="Whose controller; by default the first's.")
     ] = None,
-    changes: Annotated[
-        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a study key.")
-    ] = None,
+    changes: Set = None,
 ) -> None:
     """Write a model, a controller or a grid as a co-simulation FMU."""
     from cosim.interfaces.fmu_export.command import export_fmu
-    from cosim.study.overrides import parse_assignment, parse_value
 
-    pairs = [parse_assignment(text, "--set") for text in changes or []]
-    overrides = {key: parse_value(value, f"--set {key}") for key, value in pairs}
-    note = export_fmu(model, out, fmi, study, scenario, building, overrides)
+    note = export_fmu(model, out, fmi, study, scenario, building, overrides_of(changes))
     print(f"Wrote {out}. {note}".rstrip())

@@ -4,12 +4,12 @@ from typing import Annotated
 
 import typer
 
-from cosim.cli.commands import Set, Start, StudyName, _overrides
+from cosim.cli.flags import Scenario, Set, Start, StudyName, overrides_of
 
 
 def live(
     study: StudyName,
-    scenario: Annotated[str | None, typer.Option(metavar="NAME", help="What to run.")] = None,
+    scenario: Scenario = None,
     database: Annotated[
         str, typer.Option(metavar="URL", help="Such as postgresql://USER@HOST/DATABASE.")
     ] = "sqlite:///live.db",
@@ -45,7 +45,7 @@ def live(
         from cosim.study.load import load_study
 
         pace, loaded = Pace(speed, wait), load_study(study)
-        overrides = _overrides(changes, start, days)
+        overrides = overrides_of(changes, start, days)
         names = [name.strip() for name in sensors.split(",") if name.strip()]
         from cosim.interfaces.live.operate import operate
 

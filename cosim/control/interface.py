@@ -68,7 +68,7 @@ class _Plugin:
 
     def set_state(self, state: Any) -> None:
         """Called after `setup` when a run is resumed."""
-        vars(self).update(current_keys(self, dict(state)))
+        vars(self).update(current_keys(self, dict(state or {})))
 
     def close(self) -> None:
         """Called once, when the controller is no longer needed."""

@@ -8,15 +8,17 @@ import numpy as np
 from cosim.arrays import Floats
 from cosim.control.instance import Command
 from cosim.errors import InputError, suggest
-from cosim.study.keys.control import Realism
+from cosim.study.load import Case
 
 
 class Communication:
     """Each building has one link to its controller; the central plant's is never lost."""
 
-    def __init__(self, realism: Realism, sensors: Sequence[str], step_s: int, seed: int) -> None:
+    def __init__(self, case: Case, sensors: Sequence[str], seed: int) -> None:
+        realism, step_s = case.settings.controller.realism, case.settings.time.step_s
         if unknown := [name for name in realism.sensors if name not in sensors]:
-            raise InputError(*(f"no sensor '{n}'; {suggest(n, sensors)}" for n in unknown))
+            place = case.place("controller.realism.sensors")
+            raise InputError(*(f"{place}: no sensor '{n}'; {suggest(n, sensors)}" for n in unknown))
         self._realism = realism
         self._columns = [sensors.index(name) for name in realism.sensors]
         self._noise = np.array([error.noise for error in realism.sensors.values()])

@@ -1,6 +1,6 @@
 """Places the controllers, and applies the study's policy when one of them fails."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from time import perf_counter
@@ -23,9 +23,6 @@ _FREE_RETRIES = 3
 # Under `auto`, these steps are timed. A pool must save more than its messages and its start cost.
 _TIMED_STEPS = range(2, 8)
 _POOL_MESSAGE_S, _POOL_START_S = 0.0005, 5.0
-
-# The batch of this step for some controllers, given their rows and requirements.
-MakeBatch = Callable[[Sequence[int], Sequence[int], Requirements], ObservationBatch]
 
 
 class Supervisor:
@@ -114,16 +111,19 @@ class Supervisor:
         """Counts one period of a suspension."""
         self._suspended[number] -= 1
 
-    def fall_back(self, tick: int, number: int, make_batch: MakeBatch) -> Command:
+    def fallbacks_of(self, number: int) -> list[tuple[int, tuple[int, ...], Requirements]]:
+        own = self._fallbacks_of[number]
+        return [(n, fallback.rows, self.fallback_requirements[n]) for n, fallback in own.items()]
+
+    def fall_back(self, tick: int, number: int, batches: Sequence[ObservationBatch]) -> Command:
         """The fallback controller's command in place of a suspended one's."""
         self.skip(number)
-        time, own = self._clock.time(tick), self._fallbacks_of[number]
-        required = self.fallback_requirements
-        batches = [make_batch([n], fallback.rows, required[n]) for n, fallback in own.items()]
+        time, required = self._clock.time(tick), self.fallback_requirements
         command: Command = []
         for n, answer in list(self._fallbacks.step(time, batches)):
             if isinstance(answer, Fault):
-                raise _failure(own[n], f"{format_time(time)}, as the fallback", answer)
+                when = f"{format_time(time)}, as the fallback"
+                raise _failure(self._fallbacks_of[number][n], when, answer)
             command += [item for item in answer if item[0] not in required[n].outputs]
         return command
 

@@ -1,5 +1,6 @@
 """Turns a study's settings into the district's FMUs and the signals between them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -87,34 +88,27 @@ def _install(
     """In stepping order: the buildings' devices, the central plant, the heat network."""
     district, network = case.settings.district, case.settings.heat_network
     archives: dict[Path, Archive] = {}
+    installed = []
 
-    def archive(path: Path) -> Archive:
+    def install(key: str, device: Device, path: Path, rows: Sequence[Row]) -> None:
         if path not in archives:
             archives[path] = unpack(path, work / f"fmu-{len(archives)}")
-        return archives[path]
+        installed.append(InstalledDevice(key, device, archives[path], rows))
 
-    installed = []
     for group, devices in (("devices", district.devices), ("plant", district.plant)):
         for name, device in devices.items():
-            key = f"district.{group}.{name}"
-            with problems.gather(case.place(key)):
+            with problems.gather(case.place(key := f"district.{group}.{name}")):
                 rows = _rows(device, buildings) if group == "devices" else [None]
-                installed.append(
-                    InstalledDevice(key, with_data_sheet(device), archive(_path(device)), rows)
-                )
+                install(key, with_data_sheet(device), _path(device), rows)
     with problems.gather(case.place("heat_network")):
         if network and network.file:
-            installed.append(
-                InstalledDevice("heat_network", network, archive(_path(network)), [None])
-            )
+            install("heat_network", network, _path(network), [None])
         elif network and topology:
             try:
                 path = cosim_fmus.pack_network(topology, work / "heat_network.fmu")
             except ValueError as error:
                 raise InputError(str(error)) from None
-            installed.append(
-                InstalledDevice("heat_network", as_device(network), archive(path), [None])
-            )
+            install("heat_network", as_device(network), path, [None])
     return installed
 
 

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from cosim.clock import DAY_S, Clock, format_time
 from cosim.district.buildings import Buildings
-from cosim.district.input_files import FileSeries, SignalFiles, day_offset_s, read_options
+from cosim.district.input_files import SignalFiles, day_offset_s, read_options
 from cosim.district.weather import load_weather
 from cosim.errors import InputError, Problems, suggest
-from cosim.inputs.profiles.files import Series, check_size, read_profiles
-from cosim.inputs.profiles.generated import check_options, check_values, generate
+from cosim.inputs.profiles.files import FileSeries, check_size, read_profiles
+from cosim.inputs.profiles.generated import check_options, generate
 from cosim.inputs.tables.cells import normalise
 from cosim.study.keys.data import Rate, Source
 from cosim.study.load import Case
@@ -56,7 +56,7 @@ class Inputs:
 
 
 @dataclass(frozen=True)
-class _Single:
+class _SignalSource:
     """A signal with a key of its own. A fixed rate holds no file."""
 
     key: str
@@ -77,18 +77,18 @@ def load_inputs(case: Case, buildings: Buildings, run: Clock, history_days: floa
     if profiles.file:
         with problems.gather():
             path, how = Path(profiles.file), read_options(profiles, "profiles")
-            series = read_profiles(path, how, profiles.columns, profiles.units)
-            offset_s = day_offset_s(profiles, run) if profiles.typical_year else None
-            main = FileSeries(path, series.clock, series.columns, offset_s)
+            main = read_profiles(path, how, profiles.columns, profiles.units)
+            if profiles.typical_year:
+                main = replace(main, typical_offset_s=day_offset_s(profiles, run))
             with problems.gather():
                 clock = _clip(clock, run, main.span(run.step_s), path, "profiles")
-            check_size(series, clock)
-            _check_columns(case, series, buildings)
-    singles = _read_singles(case, buildings, run, problems)
-    for single in singles:
-        if own := single.series:
+            check_size(main, clock)
+            _check_columns(case, main, buildings)
+    sources = _read_sources(case, buildings, run, problems)
+    for item in sources:
+        if own := item.series:
             with problems.gather():
-                clock = _clip(clock, run, own.span(run.step_s), own.path, single.key)
+                clock = _clip(clock, run, own.span(run.step_s), own.path, item.key)
     problems.raise_any()
 
     outdoors = weather.at(clock)
@@ -99,8 +99,7 @@ def load_inputs(case: Case, buildings: Buildings, run: Clock, history_days: floa
         for name, generator in profiles.generate.items():
             with problems.gather(case.place(f"profiles.generate.{name}")):
                 check_options(generator.shape, list(generator.options))
-                options = {key: buildings.values(item) for key, item in generator.options.items()}
-                check_values(generator.shape, options, len(buildings.names))
+                options = {key: buildings.values(own) for key, own in generator.options.items()}
                 inputs.building[name] = generate(
                     generator.shape, options, len(buildings.names), clock, weather.at,
                     settings.seed, name,
@@ -109,9 +108,9 @@ def load_inputs(case: Case, buildings: Buildings, run: Clock, history_days: floa
     for name in WEATHER_SIGNALS:
         inputs.district.setdefault(name, getattr(outdoors, name)[np.newaxis])
         inputs.origins.setdefault(name, Origin(weather.name, weather.span or run, weather.step_s))
-    for single in singles:
-        with problems.gather(case.place(single.key)):
-            _add_signal_file(inputs, single, buildings, run, single.signal in profiles.generate)
+    for item in sources:
+        with problems.gather(case.place(item.key)):
+            _add_signal_file(inputs, item, buildings, run, item.signal in profiles.generate)
     problems.raise_any()
     for name, rows in inputs.building.items():
         if lacking := [buildings.names[row] for row in np.flatnonzero(np.isnan(rows[:, 0]))]:
@@ -148,9 +147,9 @@ def _clip(wanted: Clock, run: Clock, series: Clock | None, name: object, key: st
     )
 
 
-def _read_singles(
+def _read_sources(
     case: Case, buildings: Buildings, run: Clock, problems: Problems
-) -> list[_Single]:
+) -> list[_SignalSource]:
     """Those for all buildings come first, so that a building's own replaces them."""
     owners = case.settings.profiles.signals
     named: list[tuple[str, str, str, Source]] = [
@@ -159,17 +158,17 @@ def _read_singles(
         for signal, source in owners[owner].items()
     ]
     named += [(f"tariff.{n}", DISTRICT, n, rate) for n, rate in case.settings.tariff if rate]
-    sources, singles, known = SignalFiles(run), [], {ALL, DISTRICT, *buildings.names}
+    files, sources, known = SignalFiles(run), [], {ALL, DISTRICT, *buildings.names}
     for key, owner, signal, source in named:
         with problems.gather(case.place(key)):
             if owner not in known:
                 raise InputError(f"there is no building '{owner}'; {suggest(owner, known)}")
-            series = sources.read(source, signal, key) if source.file else None
-            singles.append(_Single(key, owner, signal, source, series))
-    return singles
+            series = files.read(source, signal, key) if source.file else None
+            sources.append(_SignalSource(key, owner, signal, source, series))
+    return sources
 
 
-def _check_columns(case: Case, series: Series, buildings: Buildings) -> None:
+def _check_columns(case: Case, series: FileSeries, buildings: Buildings) -> None:
     """Each building needs every signal, from the profile file or from a file of its own."""
     profiles, names = case.settings.profiles, set(buildings.names)
     owners = [name.partition(".") for name in series.columns]
@@ -229,12 +228,12 @@ def _add_profile_file(inputs: Inputs, series: FileSeries, buildings: Buildings, 
 
 
 def _add_signal_file(
-    inputs: Inputs, single: _Single, buildings: Buildings, run: Clock, positive: bool
+    inputs: Inputs, item: _SignalSource, buildings: Buildings, run: Clock, positive: bool
 ) -> None:
-    clock, signal, source, series = inputs.clock, single.signal, single.source, single.series
+    clock, signal, source, series = inputs.clock, item.signal, item.source, item.series
     values = series.on(clock, signal) if series else np.zeros(clock.steps)
     origin = _origin(series, run) if series else Origin("fixed", run, run.step_s)
-    if single.owner == DISTRICT:
+    if item.owner == DISTRICT:
         if isinstance(source.scale, str):
             raise InputError("`scale` should be a number; a formula needs a building")
         fixed = source.fixed if isinstance(source, Rate) else 0.0
@@ -244,14 +243,14 @@ def _add_signal_file(
     if signal not in inputs.building:
         inputs.building[signal] = np.full((len(buildings.names), clock.steps), np.nan)
     rows, scales = inputs.building[signal], buildings.values(source.scale)
-    if single.owner == ALL:
+    if item.owner == ALL:
         np.multiply(scales[:, np.newaxis], values, out=rows)
         inputs.origins[signal] = origin
     else:
-        row = buildings.names.index(single.owner)
+        row = buildings.names.index(item.owner)
         rows[row] = scales[row] * values
         rows = rows[row : row + 1]
-        inputs.origins[f"{single.owner}.{signal}"] = replace(origin, row=row)
+        inputs.origins[f"{item.owner}.{signal}"] = replace(origin, row=row)
         whole = inputs.origins.get(signal, Origin("single files", run, run.step_s))
         if not whole.source.endswith("single files"):
             whole = replace(whole, source=f"{whole.source} and single files")

@@ -39,7 +39,7 @@ class InstalledDevice:
 
 @dataclass(frozen=True)
 class FmuSpec:
-    """One FMU instance to be."""
+    """What is needed to instantiate one FMU."""
 
     name: str
     archive: Archive
@@ -70,10 +70,8 @@ class Signals:
     _layout: SignalLayout | None = None
 
     def declare(self, row: Row, name: str, origin: str, initial: float = 0.0) -> None:
-        clash = self.origins.get((row, name)) or self.origins.get(
-            (0 if row is None else None, name)
-        )
-        if clash:
+        other = 0 if row is None else None  # a name is the district's or the buildings'
+        if clash := self.origins.get((row, name)) or self.origins.get((other, name)):
             raise InputError(
                 f"the signal '{name}' already comes from {clash}; rename one with `outputs` or "
                 "`prefix`"
@@ -124,9 +122,8 @@ class Signals:
                 rows = [self.buildings.row(owner)]
             elif not dot and row is not None:
                 rows = [row]
-            return Sum(
-                {self.layout.slot(signal, r): 1.0 for r in rows if (r, signal) in self.origins}
-            )
+            slots = [self.layout.slot(signal, r) for r in rows if (r, signal) in self.origins]
+            return Sum(dict.fromkeys(slots, 1.0))
 
         return as_sum(evaluate(formula, lookup))
 
@@ -156,25 +153,17 @@ def wire(
             with problems.gather(case.place(f"{item.key}.inputs")):
                 owner = "district" if row is None else signals.buildings.names[row]
                 given = [(item.archive.variables[n], v[row or 0]) for n, v in values.items()]
-                fmus.append(
-                    FmuSpec(
-                        f"{owner}.{item.name}",
-                        item.archive,
-                        [(v, value) for v, value in given if not isinstance(value, str)],
-                        _inputs(item, row, signals),
-                        [
-                            Output(
-                                variable,
-                                signals.layout.slot(name, target),
-                                *_conversion(item, variable, name),
-                            )
-                            for variable, name, target in _outputs(item, row, signals.buildings)
-                        ],
-                        [(v, value) for v, value in given if isinstance(value, str)],
-                        _process(item, owner),
-                        {name: Path(entry.file) for name, entry in item.device.files.items()},
-                    )
-                )
+                numbers = [(v, value) for v, value in given if not isinstance(value, str)]
+                texts = [(v, value) for v, value in given if isinstance(value, str)]
+                inputs = _inputs(item, row, signals)
+                outputs = [
+                    Output(v, signals.layout.slot(signal, target), *_conversion(item, v, signal))
+                    for v, signal, target in _outputs(item, row, signals.buildings)
+                ]
+                name, process = f"{owner}.{item.name}", _process(item, owner)
+                files = {path: Path(entry.file) for path, entry in item.device.files.items()}
+                spec = FmuSpec(name, item.archive, numbers, inputs, outputs, texts, process, files)
+                fmus.append(spec)
     return fmus
 
 
@@ -309,13 +298,10 @@ def _declare(item: InstalledDevice, parameters: dict[str, list[Value]], signals:
 def _inputs(item: InstalledDevice, row: Row, signals: Signals) -> list[tuple[Variable, Sum]]:
     """Setpoints and `inputs` first; any other input follows the signal of its own name."""
     device = item.device
-    named = {
-        **device.inputs,
-        **{pattern: setpoint_signal(name) for name, pattern in device.setpoints.items()},
-    }
+    setpoints = {pattern: setpoint_signal(name) for name, pattern in device.setpoints.items()}
     sources = {
         name: (_variable(item, name, "input"), signals.source(formula, target))
-        for pattern, formula in named.items()
+        for pattern, formula in (device.inputs | setpoints).items()
         for name, target in _ports(pattern, row, signals.buildings)
     }
     for name, variable in item.archive.signals("input").items():

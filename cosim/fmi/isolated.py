@@ -68,7 +68,7 @@ class IsolatedInstance:
         process.call(name, "create")
 
     def initialise(self, variables: Sequence[Variable], values: Sequence[Value]) -> None:
-        self._process.call(self.name, "initialise", _names(variables), values)
+        self._process.call(self.name, "initialise", _names(variables), list(values))
 
     def get(self, variables: Sequence[Variable]) -> list[float]:
         return list(self._process.call(self.name, "get", _names(variables)))
@@ -81,7 +81,7 @@ class IsolatedInstance:
         step_s: float,
         outputs: Sequence[Variable],
     ) -> list[float]:
-        arguments = (_names(inputs), values, time_s, step_s, _names(outputs))
+        arguments = (_names(inputs), list(values), time_s, step_s, _names(outputs))
         results: list[float] = self._process.call(self.name, "advance", *arguments)
         for variable, result in zip(outputs, results, strict=True):
             if not math.isfinite(result):
@@ -101,12 +101,9 @@ class IsolatedInstance:
         return self._process.failure(self.name, what)
 
 
-class _Names(list[str]):
-    """Variables travel by name, which is far less to pickle."""
-
-
-def _names(variables: Sequence[Variable]) -> _Names:
-    return _Names(variable.name for variable in variables)
+def _names(variables: Sequence[Variable]) -> tuple[str, ...]:
+    """Variables travel as a tuple of names, which is far less to pickle. Values are lists."""
+    return tuple(variable.name for variable in variables)
 
 
 class _ChildInstance(Instance):
@@ -124,7 +121,7 @@ def _serve(connection: Any, archive: Archive, folder: Path) -> None:
             if os.fstat(2).st_size > 250 * _LOG_BYTES:
                 os.ftruncate(2, 0)
             arguments = [
-                [archive.variables[n] for n in item] if isinstance(item, _Names) else item
+                [archive.variables[n] for n in item] if isinstance(item, tuple) else item
                 for item in given
             ]
             answer = None

@@ -27,7 +27,7 @@ class Adaptive(Forecaster):
     def predict(self, time: datetime, past: Floats, steps: int) -> Floats:
         day = DAY_S // self.step_s
         if past.shape[1] < LEAST_DAYS * day:
-            return _unlearnt(past, day, steps)
+            return _without_history(past, day, steps)
         days = past[:, past.shape[1] % day :].reshape(len(past), -1, day)
         if self._learnt is None or not 0 <= (time - self._learnt).total_seconds() < DAY_S:
             self._learn(time, days)
@@ -60,8 +60,8 @@ class Adaptive(Forecaster):
         self._weights = _weights(errors.reshape(rows, -1), day)
 
 
-def _unlearnt(past: Floats, day: int, steps: int) -> Floats:
-    """The last day again, bent so that it starts from the latest value."""
+def _without_history(past: Floats, day: int, steps: int) -> Floats:
+    """The last day again, shifted so that it starts from the latest value."""
     made = repeat(past, day, steps)
     if past.size:
         made = made + (past[:, -1:] - made[:, :1]) * np.exp(-np.arange(steps) / (day / 4))

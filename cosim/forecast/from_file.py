@@ -40,13 +40,12 @@ class Replay(Forecaster):
         try:
             self._options = FileOptions.model_validate(given | {"date_order": date_order})
         except ValidationError as error:
-            raise InputError(
-                *(
-                    f"the option {d['loc'][0]} is {d['input']!r:.60}; it "
-                    + d["msg"].removeprefix("Value error, ").removeprefix("Input ")
-                    for d in error.errors()
-                )
-            ) from None
+            problems = [
+                f"the option {d['loc'][0]} is {d['input']!r:.60}; it "
+                + d["msg"].removeprefix("Value error, ").removeprefix("Input ")
+                for d in error.errors()
+            ]
+            raise InputError(*problems) from None
         self._file = file
         self._issues: IssuedForecasts | None = None
         self._latest: tuple[int, int, Floats] | None = None
@@ -58,7 +57,7 @@ class Replay(Forecaster):
             number = int(issues.issued_s.searchsorted(now_s, "right")) - 1
             if number >= 0:
                 if self._latest is None or self._latest[0] != number:
-                    self._latest = number, *_on_steps(*issues.forecast(number), self.step_s)
+                    self._latest = number, *_resampled(*issues.forecast(number), self.step_s)
                 _, first, values = self._latest
                 ticks = now_s // self.step_s - first + np.arange(steps)
                 held = (ticks >= 0) & (ticks < values.shape[1])
@@ -77,9 +76,8 @@ def load_files(
     for signal, (forecaster, owners) in from_files.items():
         key = f"forecast.signals.{signal}" if signal in named else "forecast"
         with problems.gather():
-            file = read(
-                Path(forecaster._file), read_options(forecaster._options, "forecast.options")
-            )
+            options = read_options(forecaster._options, "forecast.options")
+            file = read(Path(forecaster._file), options)
             if columns := file.columns(signal, owners):
                 forecaster._issues = file.read(signal, columns)
                 _check_period(file.path, forecaster._issues, clock)
@@ -105,7 +103,7 @@ def _check_period(path: Path, issues: IssuedForecasts, clock: Clock) -> None:
         )
 
 
-def _on_steps(source: Clock, values: Floats, step_s: int) -> tuple[int, Floats]:
+def _resampled(source: Clock, values: Floats, step_s: int) -> tuple[int, Floats]:
     """The first whole step since 1970 that is covered, and the means; NaN if a part is missing."""
     first = -(-round(source.start.timestamp()) // step_s)
     steps = max(0, round(source.end.timestamp()) // step_s - first)

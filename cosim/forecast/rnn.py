@@ -91,15 +91,11 @@ class Rnn(FromWeather):
         from cosim.inputs.times.parsing import time_zone
 
         zone, first_s = time_zone(self.zone), start.timestamp()
-        times = (
-            datetime.fromtimestamp(first_s + k * QUARTER_S, zone) for k in range(weather.shape[1])
-        )
-        year, day, weekday = np.transpose(
-            [
-                ((t.month + t.day / 31) / 12, (t.hour + t.minute / 60) / 24, t.weekday())
-                for t in times
-            ]
-        )
+        times_s = (first_s + k * QUARTER_S for k in range(weather.shape[1]))
+        times = [datetime.fromtimestamp(time_s, zone) for time_s in times_s]
+        year = [(t.month + t.day / 31) / 12 for t in times]
+        day = np.array([(t.hour + t.minute / 60) / 24 for t in times])
+        weekday = np.array([t.weekday() for t in times])
         angles = 2 * np.pi * np.array([year, day, 2 * day])
         days = weekday == np.arange(7)[:, np.newaxis]
         outdoors = (weather[0] - 10) / 8, weather[1] / 300

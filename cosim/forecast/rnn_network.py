@@ -30,9 +30,8 @@ def train(shared: Floats, own: Floats, values: Floats, day: int, seed: int) -> M
         traits = torch.nn.Embedding(len(values), TRAITS)
         torch.nn.init.zeros_(traits.weight)
         memory = torch.nn.GRU(inputs, HIDDEN, batch_first=True)
-        network = ModuleDict(
-            {"traits": traits, "memory": memory, "out": torch.nn.Linear(HIDDEN, 4)}
-        )
+        out = torch.nn.Linear(HIDDEN, 4)
+        network = ModuleDict({"traits": traits, "memory": memory, "out": out})
         optimiser = torch.optim.Adam(network.float().parameters())
         for update in range(UPDATES):
             optimiser.param_groups[0]["lr"] = 0.01 * (1 - update / UPDATES)

@@ -60,9 +60,8 @@ def station_bus(net: Any, bus: int) -> int:
         return bus
     feeds = {*net.trafo.lv_bus[net.trafo.in_service.astype(bool)], *net.ext_grid.bus}
     near = calc_distance_to_bus(net, bus).sort_values(kind="stable").index
-    return int(
-        next((b for b in near if b in feeds and net.bus.vn_kv[b] == net.bus.vn_kv[bus]), bus)
-    )
+    same_level = (b for b in near if b in feeds and net.bus.vn_kv[b] == net.bus.vn_kv[bus])
+    return int(next(same_level, bus))
 
 
 def connect(

@@ -142,9 +142,8 @@ def _choose_cable(
         cable = cables[name]
         ohm_per_km = cable["r_ohm_per_km"] * DESIGN_POWER_FACTOR + cable["x_ohm_per_km"] * sine
         single_drop_pu = math.sqrt(3) * moment_ka_km * ohm_per_km / LOW_KV
-        return int(
-            max(1, math.ceil(peak_ka / cable["max_i_ka"]), math.ceil(single_drop_pu / drop_pu))
-        )
+        for_current = math.ceil(peak_ka / cable["max_i_ka"])
+        return int(max(1, for_current, math.ceil(single_drop_pu / drop_pu)))
 
     best = min(CABLES, key=needed)
     return best, needed(best)

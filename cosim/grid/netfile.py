@@ -85,7 +85,7 @@ def _screen_workbook(path: Path) -> None:
         cells = 0
         for member in archive.infolist():
             content = archive.read(member)
-            cells += content.count(b"<c ") + content.count(b"<c>") + content.count(b"<c/>")
+            cells += sum(map(content.count, (b"<c ", b"<c>", b"<c/>")))
             if b"<!ENTITY" in content.replace(b"\0", b""):
                 raise InputError(f"XML entities are not allowed; {_RESAVE}")
         if cells > MAX_CELLS:

@@ -59,7 +59,7 @@ class Newton:
             net.user_pf_options.pop(option, None)
         self.controlled = bool(net.controller.in_service.any())
         self._controllers = list(net.controller["object"])
-        # Otherwise a controller that is content would leave the last step's results in place.
+        # Otherwise a controller that has converged would leave the last step's results in place.
         net.controller["initial_run"] = True
         with quiet():
             load_buses = _keep_apart(net, self.buses)

@@ -13,6 +13,7 @@ from cosim.errors import InputError
 MAX_DEPTH = 40
 MAX_VALUES = 1_000_000
 
+_RESAVE = "save the net again with pandapower"
 _CONTROL = "pandapower.control."
 _TABLES = {
     ("pandas", "DataFrame"),
@@ -84,7 +85,7 @@ def _object(pairs: list[tuple[str, Any]], depth: int) -> dict[str, Any]:
     item = dict(pairs)
     # Parsers disagree about both, so pandas could see what this check does not.
     if len(item) < len(pairs) or "\0" in "".join(item):
-        raise InputError("a key is repeated or malformed; save the net again with pandapower")
+        raise InputError(f"a key is repeated or malformed; {_RESAVE}")
     if "_module" not in item or "_class" not in item:
         return item
     kind = module, name = str(item["_module"]), str(item["_class"])
@@ -94,19 +95,15 @@ def _object(pairs: list[tuple[str, Any]], depth: int) -> dict[str, Any]:
             "safe to load; remove it from the net and save again"
         )
     if unknown := sorted(set(item) - _KEYS):
-        raise InputError(
-            f"a {name} has the key {unknown[0]!r:.60}, which is not allowed; "
-            "save the net again with pandapower"
-        )
+        key = f"{unknown[0]!r:.60}"
+        raise InputError(f"a {name} has the key {key}, which is not allowed; {_RESAVE}")
     if "dtype" in item:
         screen_dtype(item["dtype"])
     if kind in _HOLD_JSON and isinstance(content := item.get("_object"), str):
         try:
             parsed = screen_json(content, depth + 1)
         except json.JSONDecodeError as error:
-            raise InputError(
-                f"a {name} is not valid JSON ({error.msg}); save the net again with pandapower"
-            ) from None
+            raise InputError(f"a {name} is not valid JSON ({error.msg}); {_RESAVE}") from None
         if kind in _TABLES:
             _check_table(parsed, item.get("orient"), len(content))
         del item["_object"]  # so that it is not screened again at every level above
@@ -116,19 +113,19 @@ def _object(pairs: list[tuple[str, Any]], depth: int) -> dict[str, Any]:
 def _check_table(table: Any, orient: Any, characters: int) -> None:
     """pandas fills ragged tables up, so a small file could make a huge one."""
     if not isinstance(table, dict):
-        raise InputError("a table has an unknown layout; save the net again with pandapower")
+        raise InputError(f"a table has an unknown layout; {_RESAVE}")
     if orient == "split":
         parts = [table.get(key) for key in ("index", "data", "columns")]
         index, data, columns = (part if isinstance(part, list) else [] for part in parts)
         width = max([len(columns), *(len(row) for row in data if isinstance(row, list))])
         cells = max(len(index), len(data)) * width
         if any(isinstance(row, dict) for row in data) and "columns" in table:
-            raise InputError("a table has an unknown layout; save the net again with pandapower")
+            raise InputError(f"a table has an unknown layout; {_RESAVE}")
     else:
         rows = {row for column in table.values() if isinstance(column, dict) for row in column}
         cells = len(table) * len(rows)
     if cells > characters:
-        raise InputError("a table has more cells than values; save the net again with pandapower")
+        raise InputError(f"a table has more cells than values; {_RESAVE}")
 
 
 def _descend(item: Any, depth: int) -> None:

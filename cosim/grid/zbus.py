@@ -15,16 +15,8 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from cosim.arrays import Floats, Ints, compiled
+from cosim.grid import signals
 from cosim.grid.newton import Newton, voltage_dependent_buses
-from cosim.grid.signals import (
-    FIRST_BUILDING,
-    IMPORT,
-    LINE_LOADING,
-    LOSS,
-    TRAFO_LOADING,
-    VOLTAGE_MAX,
-    VOLTAGE_MIN,
-)
 
 TOLERANCE_PU = 1e-11
 MAX_ITERATIONS = 100
@@ -38,6 +30,7 @@ _EXACT = {
     *("bus", "line", "trafo", "trafo3w", "impedance", "shunt", "ward", "ext_grid"),
     *("load", "sgen", "motor", "storage", "asymmetric_load", "asymmetric_sgen"),
 }
+_PLAIN = {"algorithm": "nr", "trafo_loading": "current", "distributed_slack": False, "tdpf": False}
 
 
 def obstacles(net: Any) -> list[str]:
@@ -52,13 +45,7 @@ def obstacles(net: Any) -> list[str]:
     ]
     if len(voltage_dependent_buses(net)):
         found.append("voltage-dependent loads")
-    plain = {
-        "algorithm": "nr",
-        "trafo_loading": "current",
-        "distributed_slack": False,
-        "tdpf": False,
-    }
-    for option, value in plain.items():
+    for option, value in _PLAIN.items():
         if net._options.get(option, value) != value:
             found.append(f"the option {option}={net._options[option]}")
     if not found and "pq" not in net._ppc["internal"]:
@@ -209,9 +196,9 @@ def _solve(
         lost += (voltage[bus] * current.conjugate()).real
         trafo = max(trafo, _square(current) * loading_pct[0, i] ** 2)
         line = max(line, _square(current) * loading_pct[1, i] ** 2)
-    row[IMPORT], row[LOSS] = supplied * base_kw, lost * base_kw
-    row[VOLTAGE_MIN], row[VOLTAGE_MAX] = math.sqrt(lowest), math.sqrt(highest)
-    row[TRAFO_LOADING], row[LINE_LOADING] = math.sqrt(trafo), math.sqrt(line)
+    row[signals.IMPORT], row[signals.LOSS] = supplied * base_kw, lost * base_kw
+    row[signals.VOLTAGE_MIN], row[signals.VOLTAGE_MAX] = math.sqrt(lowest), math.sqrt(highest)
+    row[signals.TRAFO_LOADING], row[signals.LINE_LOADING] = math.sqrt(trafo), math.sqrt(line)
     for i in range(count):
-        row[FIRST_BUILDING + i] = math.sqrt(_square(voltage[load_buses[i]]))
+        row[signals.FIRST_BUILDING + i] = math.sqrt(_square(voltage[load_buses[i]]))
     return True

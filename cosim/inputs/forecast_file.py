@@ -99,9 +99,8 @@ class ForecastFile:
                     unit = header_unit(column, "the header, as in [kW]") if stated else None
                     rows.append(convert(values, unit, signal, self._step_s))
         problems.raise_any()
-        return IssuedForecasts(
-            self._issued_s, self._edges, self._valid_s, self._step_s, np.array(rows)
-        )
+        values = np.array(rows)
+        return IssuedForecasts(self._issued_s, self._edges, self._valid_s, self._step_s, values)
 
     def _column(self, pattern: re.Pattern[str]) -> str | None:
         found = [name for name in self._cells.columns if pattern.fullmatch(name)]
@@ -150,10 +149,6 @@ class ForecastFile:
             ),
         )
         limit_s = min(_MAX_LEAD_DAYS * DAY_S, _MAX_STEPS * step_s)
-        cells.refuse(
-            order[np.abs(self._valid_s - issued_s) > limit_s],
-            lambda row: (
-                f"its time lies more than {limit_s / DAY_S:.3g} days from its issue; check both"
-            ),
-        )
+        too_far = f"its time lies more than {limit_s / DAY_S:.3g} days from its issue; check both"
+        cells.refuse(order[np.abs(self._valid_s - issued_s) > limit_s], lambda row: too_far)
         return step_s

@@ -1,5 +1,6 @@
 """Writes report.html. A section is a module in sections/ and a template of the same name."""
 
+from importlib import import_module
 from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -10,37 +11,23 @@ from cosim.errors import InputError
 from cosim.report import heading
 from cosim.report.plots import axis, figure
 from cosim.report.runs import COLOURS, gather
-from cosim.report.sections import (
-    building,
-    campaign,
-    curves,
-    forecast_value,
-    forecasts,
-    kpis,
-    maps,
-    notices,
-    provenance,
-    schedules,
-    splits,
-    violations,
-)
 from cosim.system.folders import replacing
 
-# Each gives its template's variables, or None if it has nothing to show.
-_SECTIONS = {
-    "notices": notices.content,
-    "kpis": kpis.content,
-    "forecast_value": forecast_value.content,
-    "forecasts": forecasts.content,
-    "campaign": campaign.content,
-    "violations": violations.content,
-    "curves": curves.content,
-    "splits": splits.content,
-    "schedules": schedules.content,
-    "maps": maps.content,
-    "building": building.content,
-    "provenance": provenance.content,
-}
+# In the page's order. Each `content` gives its template's variables, or None to show nothing.
+_SECTIONS = (
+    "notices",
+    "kpis",
+    "forecast_value",
+    "forecasts",
+    "campaign",
+    "violations",
+    "curves",
+    "splits",
+    "schedules",
+    "maps",
+    "building",
+    "provenance",
+)
 
 
 def _few(labels: list[str]) -> str:
@@ -62,8 +49,8 @@ def write_report(folders: list[Path]) -> Path:
     templates.filters["few"] = _few
     sections = {
         name: Markup(templates.get_template(f"sections/{name}.html").render(variables))
-        for name, content in _SECTIONS.items()
-        if (variables := content(runs)) is not None
+        for name in _SECTIONS
+        if (variables := import_module(f"cosim.report.sections.{name}").content(runs)) is not None
     }
     page = templates.get_template("page.html").render(
         heading.content(runs),

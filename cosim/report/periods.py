@@ -26,7 +26,7 @@ class Window(NamedTuple):
 
 
 def seasons(runs: Runs) -> tuple[Season, Season]:
-    """Winter and summer: northern, unless a run needs more heat in mid-year than at its turn."""
+    """Winter and summer: northern, unless a run needs more heat from June to August."""
     turn, middle = ("Dec to Feb", (12, 1, 2)), ("Jun to Aug", (6, 7, 8))
     for shown in runs.drawn:
         if "heat_supply_kw" in shown.recorded.district_names:
@@ -38,13 +38,13 @@ def seasons(runs: Runs) -> tuple[Season, Season]:
 
 
 def windows(runs: Runs) -> list[Window]:
-    """The first run of each period chooses, so that all runs are seen on the same days."""
-    choosers: dict[object, FinishedRun] = {}
+    """The first run of each period sets the weeks, so that all runs show the same days."""
+    first_runs: dict[object, FinishedRun] = {}
     for shown in runs.drawn:
-        choosers.setdefault((shown.clock.start, shown.clock.end), shown)
+        first_runs.setdefault((shown.clock.start, shown.clock.end), shown)
     found: dict[object, Window] = {}
     both = seasons(runs)
-    for shown in choosers.values():
+    for shown in first_runs.values():
         for window in _weeks(shown, both, runs.zone) or [whole(shown.clock, runs.zone)]:
             found.setdefault((window.start, window.end), window)
     return list(found.values())
@@ -83,11 +83,7 @@ def _weeks(shown: FinishedRun, both: tuple[Season, Season], zone: str) -> list[W
         title = f"{season.name} week" if len(within) else f"Week of {word} demand"
         among = within if len(within) else weekly
         middle = among.index[pick(among.to_numpy())]
-        start, end = (
-            (middle + pd.Timedelta(days=days)).tz_localize(
-                zone, ambiguous=True, nonexistent="shift_forward"
-            )
-            for days in (-3, 4)
-        )
-        weeks.append(Window(title, f"{word} mean {_DEMANDS[signal]} in {shown.label}", start, end))
+        ends = [middle + pd.Timedelta(days=days) for days in (-3, 4)]
+        local = [end.tz_localize(zone, ambiguous=True, nonexistent="shift_forward") for end in ends]
+        weeks.append(Window(title, f"{word} mean {_DEMANDS[signal]} in {shown.label}", *local))
     return weeks

@@ -42,8 +42,6 @@ class ListedRun:
 
 @dataclass
 class FinishedRun:
-    """A finished run."""
-
     label: str
     run: Run
     colour: str

@@ -46,7 +46,7 @@ def part_path(folder: Path, table: str, number: int) -> Path:
 
 
 def part_paths(folder: Path, table: str) -> list[Path]:
-    """The parts that are whole. The district's is written last, so it vouches for both."""
+    """The complete parts. The district's is written last, so if it exists, both do."""
     return [folder / table / path.name for path in sorted(folder.glob("district/part-*.parquet"))]
 
 
@@ -59,11 +59,9 @@ class Run:
 
     def __init__(self, path: Path) -> None:
         if not (path / "run.json").is_file():
-            hint = "; it holds a campaign, so name one of its run folders"
-            raise InputError(
-                f"{path} is not a run folder: it has no run.json"
-                + hint * (path / "summary.csv").exists()
-            )
+            is_campaign = (path / "summary.csv").exists()
+            hint = "; it holds a campaign, so name one of its run folders" if is_campaign else ""
+            raise InputError(f"{path} is not a run folder: it has no run.json{hint}")
         self.path = path
         self.info = read_json(path / "run.json")
         check_format(self.info, path / "run.json", FORMAT)

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ from cosim.control.observations import ObservationBatch, SignalNames
 from cosim.control.realism import Communication
 from cosim.control.supervision import Supervisor
 from cosim.district.wiring import Row, Signals
-from cosim.errors import InputError, Problems
+from cosim.errors import InputError
 from cosim.forecast.service import Forecasts
 from cosim.moved import current_keys
 from cosim.signal_layout import SignalLayout
@@ -26,9 +25,10 @@ from cosim.study.load import Case
 
 @dataclass
 class _Group:
-    """Controllers with the same period and horizon. `total` sums the sensors over a period."""
+    """Controllers with the same period and horizon, in steps. `total` sums the sensors."""
 
-    requirements: Requirements
+    period: int
+    horizon: int
     numbers: list[int]
     rows: Ints
     total: Floats | float = 0.0
@@ -58,21 +58,14 @@ class ControllerSimulator:
         sensors = names.sensors
         self._sensor_slots = _sensor_slots(plant, grid)
         self._is_state = np.array([name in signals.states for name in sensors])
-        problems = Problems()
-        with problems.gather(case.place("controller.realism.sensors")):
-            seed = seed_for(case.settings.seed, "links")
-            self._communication = Communication(control.realism, sensors, clock.step_s, seed)
-        problems.raise_any()
+        self._communication = Communication(case, sensors, seed_for(case.settings.seed, "links"))
         self._supervisor = Supervisor(control, assignments, names, clock, cleanup)
         members: dict[Requirements, list[int]] = {}
         for number, requirements in self._supervisor.requirements.items():
             members.setdefault(requirements, []).append(number)
-        self._groups = [
-            _Group(requirements, own, self._rows(own)) for requirements, own in members.items()
-        ]
-        self._fallback_steps = max(
-            map(self._steps, self._supervisor.fallback_requirements.values()), default=0
-        )
+        self._groups = [_Group(*self._steps(r), own, self._rows(own)) for r, own in members.items()]
+        fallbacks = map(self._steps, self._supervisor.fallback_requirements.values())
+        self._fallback_horizon = max((horizon for _, horizon in fallbacks), default=0)
         self.layout = self._own_layout(sensors, plant.buildings, bool(guards))
         self._defaults = {
             (name, row): signals.initial[row, setpoint.signal]
@@ -110,32 +103,22 @@ class ControllerSimulator:
     def _rows(self, numbers: Sequence[int]) -> Ints:
         return np.array([row for n in numbers for row in self._assignments[n].rows], dtype=np.int64)
 
-    def _steps(self, requirements: Requirements) -> int:
-        """The horizon in whole periods, counted in sync steps."""
-        return (
-            -(-requirements.horizon_s // requirements.period_s)
-            * requirements.period_s
-            // self._clock.step_s
-        )
+    def _steps(self, required: Requirements) -> tuple[int, int]:
+        """The period, and the horizon rounded up to whole periods."""
+        period = required.period_s // self._clock.step_s
+        return period, -(-required.horizon_s // required.period_s) * period
 
     @property
     def forecast_period(self) -> int:
         """Steps between the calls of the most frequent controller that asks for forecasts."""
-        asking = (
-            g.requirements.period_s
-            for g in self._groups
-            if g.requirements.horizon_s or self._fallback_steps
-        )
-        return min(asking, default=self._clock.step_s) // self._clock.step_s
+        asking = (group.period for group in self._groups if group.horizon or self._fallback_horizon)
+        return min(asking, default=1)
 
     def step(self, tick: int, plant: Floats, grid: Floats) -> tuple[Floats, Floats]:
         """The setpoints for this step, and this simulator's own row to record."""
         sensors = self._communication.sense(np.concatenate((plant, grid))[self._sensor_slots])
-        if due := [
-            (g, seen)
-            for g in self._groups
-            if (seen := self._period_sensors(g, tick, sensors)) is not None
-        ]:
+        means = ((group, self._period_sensors(group, tick, sensors)) for group in self._groups)
+        if due := [(group, seen) for group, seen in means if seen is not None]:
             self._call(tick, due)
         held, slots = self._held, self._slots
         for command in self._communication.deliver(tick):
@@ -160,7 +143,7 @@ class ControllerSimulator:
         """
         current_from = 0
         for group in self._groups:
-            period = group.requirements.period_s // self._clock.step_s
+            period = group.period
             last_call, lost = (tick - 1) // period * period, tick - 1 - seen
             if last_call > seen:
                 group.total, lost = 0.0, tick - 1 - last_call
@@ -171,7 +154,7 @@ class ControllerSimulator:
 
     def _period_sensors(self, group: _Group, tick: int, sensors: Floats) -> Floats | None:
         """The sensors over the group's period, if it is due."""
-        period = group.requirements.period_s // self._clock.step_s
+        period = group.period
         if period > 1 and tick:
             group.total = group.total + sensors
             if tick % period:
@@ -182,31 +165,31 @@ class ControllerSimulator:
         return None if tick // period % busy else sensors
 
     def _call(self, tick: int, due: Sequence[tuple[_Group, Floats]]) -> None:
-        steps = max(self._fallback_steps, *(self._steps(group.requirements) for group, _ in due))
-        forecast, shared = self._forecasts.at(tick, steps, len(due[0][1]))
+        steps = max(self._fallback_horizon, *(group.horizon for group, _ in due))
+        forecast, shared = self._forecasts.at(tick, steps, len(self._sensor_slots))
 
-        def batch(
-            numbers: Sequence[int], rows: Any, requirements: Requirements, seen: Floats
-        ) -> ObservationBatch:
-            period, steps = requirements.period_s // self._clock.step_s, self._steps(requirements)
-            own = _per_period(forecast.take(rows, axis=0), steps, period)
-            return ObservationBatch(
-                numbers, seen.take(rows, axis=0), own, _per_period(shared, steps, period)
-            )
+        def batch(numbers: list[int], rows: Any, seen: Floats, *timing: int) -> ObservationBatch:
+            own, common = (_per_period(f, *timing) for f in (forecast.take(rows, axis=0), shared))
+            return ObservationBatch(numbers, seen.take(rows, axis=0), own, common)
 
         batches = []
         for group, seen in due:
             ready = self._supervisor.ready(group.numbers) if self._falls_back else group.numbers
             rows = group.rows if len(ready) == len(group.numbers) else self._rows(ready)
-            batches.append(batch(ready, rows, group.requirements, seen))
+            batches.append(batch(ready, rows, seen, group.period, group.horizon))
         answers = self._supervisor.step(tick, batches)
         for group, seen in due:
             for number in group.numbers:
                 answer = answers.get(number)
                 if answer is None or isinstance(answer, Fault):
                     self._fallback_count += 1
-                    fallback = self._supervisor.fall_back(tick, number, partial(batch, seen=seen))
-                    answer = self._switch(number, fallback, True)
+                    own = [
+                        batch([n], rows, seen, *self._steps(required))
+                        for n, rows, required in self._supervisor.fallbacks_of(number)
+                    ]
+                    answer = self._switch(
+                        number, self._supervisor.fall_back(tick, number, own), True
+                    )
                 elif self._falls_back:
                     answer = self._switch(number, answer, False)
                 self._communication.send(tick, answer)
@@ -254,7 +237,7 @@ class ControllerSimulator:
             self._guard.set_state(state["guard"])
 
 
-def _per_period(forecast: Floats, steps: int, period: int) -> Floats:
+def _per_period(forecast: Floats, period: int, steps: int) -> Floats:
     if period == 1:
         return np.ascontiguousarray(forecast[..., :steps])
     shape = (*forecast.shape[:-1], steps // period, period)

@@ -9,15 +9,7 @@ from cosim.study.overrides import FREE_NAMES
 
 _FILE_KEYS = frozenset({"file", "table", "pipes", "nodes"})
 _PLUGIN_KEYS = frozenset({"use", "controller", "fallback", "guard", "district", "forecast"})
-_NO_FILES = FREE_NAMES | {
-    "options",
-    "setpoints",
-    "constants",
-    "totals",
-    "kpis",
-    "report",
-    "columns",
-}
+_NO_FILES = FREE_NAMES | {"options", "setpoints", "constants", "totals", "kpis", "report"}
 
 
 def map_files(data: Any, change: Callable[[str], str], key: str = "") -> Any:

@@ -9,13 +9,9 @@ from cosim.study.schema import Settings
 
 
 def json_schema() -> dict[str, Any]:
-    scenarios = dict[str, dict[str, Any] | None]
-    whole = create_model(
-        "Study",
-        __base__=Settings,
-        scenarios=(scenarios, {}),
-        campaign=(CampaignDesign | None, None),
-    )
+    scenarios: Any = (dict[str, dict[str, Any] | None], {})
+    campaign: Any = (CampaignDesign | None, None)
+    whole = create_model("Study", __base__=Settings, scenarios=scenarios, campaign=campaign)
     schema = whole.model_json_schema()
     for name, section in schema["$defs"].items():
         if {"use", "options"} <= set(section.get("properties", ())):  # or by its name alone

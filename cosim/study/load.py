@@ -79,9 +79,8 @@ class Study:
         try:
             design = CampaignDesign.model_validate(self._campaign)
         except ValidationError as error:
-            return CampaignDesign.model_validate({}), [
-                f"{at(*_key(d))}: {_explain(d, CampaignDesign)}" for d in error.errors()
-            ]
+            found = [f"{at(*_key(d))}: {_explain(d, CampaignDesign)}" for d in error.errors()]
+            return CampaignDesign.model_validate({}), found
         found = [
             f"{at('scenarios')}: there is no scenario '{name}'; {suggest(name, self.scenarios)}"
             for name in design.scenarios or ()

@@ -66,14 +66,12 @@ def installed_digest(module: str) -> str:
     top = module.partition(".")[0]
     if top == "cosim" or (root := _root(top, [])) is None:
         return ""
-    files: dict[Path, None] = {}
-    names = [module]
+    files, names = set[Path](), [module]
     while names:
         if (name := names.pop()).partition(".")[0] == top:
-            for path in _files(name, root):
-                if path not in files:
-                    files[path] = None
-                    names += _imports(path, ".".join(path.parent.relative_to(root).parts))
+            for path in set(_files(name, root)) - files:
+                files.add(path)
+                names += _imports(path, ".".join(path.parent.relative_to(root).parts))
     points = [*registered("controllers").values(), *registered("forecasters").values()]
     versions = sorted({p.dist.version for p in points if p.module == module and p.dist})
     code = [path.read_bytes().replace(b"\r\n", b"\n") for path in sorted(files)]

@@ -33,9 +33,8 @@ class Time(Section):
     @classmethod
     def _start_by_name(cls, value: Any) -> Any:
         if isinstance(value, dict) and value.get("start") == "coldest-week":
-            return {key: own for key, own in value.items() if key != "start"} | {
-                "coldest_week": True
-            }
+            others = {key: own for key, own in value.items() if key != "start"}
+            return others | {"coldest_week": True}
         return value
 
     @model_validator(mode="after")

@@ -56,9 +56,8 @@ def parse_yaml(text: str, source: str) -> tuple[Any, dict[Key, int]]:
         mark = error.problem_mark or error.context_mark
         problem = ", ".join(filter(None, [error.context, error.problem]))
         hint = "; indent with spaces, not tabs" if "\\t" in problem else ""
-        raise InputError(
-            f"{source}, line {mark.line + 1 if mark else 1}: {problem}{hint}"
-        ) from None
+        line = mark.line + 1 if mark else 1
+        raise InputError(f"{source}, line {line}: {problem}{hint}") from None
     except yaml.YAMLError as error:
         raise InputError(f"{source}: {' '.join(str(error).split())}") from None
     lines: dict[Key, int] = {}

@@ -181,7 +181,9 @@ def free_cores() -> int:
     """A campaign's runs already share the cores among themselves."""
     if os.environ.get(IN_CAMPAIGN):
         return 1
-    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    if sys.platform == "linux":
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def collect_rarely() -> None:

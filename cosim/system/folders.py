@@ -34,7 +34,8 @@ def locked(folder: Path, wait_s: float = 0) -> Iterator[bool]:
 
     lock = FileLock(folder / _LOCK, timeout=wait_s, thread_local=False)
     try:
-        lock.acquire()
+        while lock.acquire() and not (folder / _LOCK).exists():  # its last holder removed it
+            lock.release()
     except Timeout:
         raise InputError(f"another cosim is writing {folder}; wait for it") from None
     except (OSError, NotImplementedError):

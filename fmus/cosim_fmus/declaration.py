@@ -42,14 +42,11 @@ class Model:
     state_version: int  # raised when the model's own state changes its layout or its meaning
 
     def variables(self) -> list[Variable]:
-        return [
-            *self.scalars,
-            *(
-                replace(member, name=group.pattern.format(n=n, name=member.name))
-                for group in self.groups
-                for n in range(group.first, group.first + group.count)
-                for member in group.members
-            ),
+        return list(self.scalars) + [
+            replace(member, name=group.pattern.format(n=n, name=member.name))
+            for group in self.groups
+            for n in range(group.first, group.first + group.count)
+            for member in group.members
         ]
 
     def resized(self, **counts: int) -> "Model":

@@ -1,4 +1,4 @@
-"""Repacks one of our FMI 2.0 FMUs as FMI 3.0. Its library already holds both faces."""
+"""Repacks one of our FMI 2.0 FMUs as FMI 3.0. Its library already holds both interfaces."""
 
 import platform
 from collections.abc import Mapping

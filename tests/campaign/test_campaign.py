@@ -95,11 +95,11 @@ def test_swept_lists_keep_their_commas():
 def test_an_edit_changes_exactly_the_runs_that_use_the_file(mine):
     (data := mine.folder / "data.txt").write_text("1")
     use = mine.keys.pop("controller.use")
-    seats = ["simple", use, {"use": use, "options": {"file": str(data)}}]
-    seats = [{"use": seat} if isinstance(seat, str) else seat for seat in seats]
+    controllers = ["simple", use, {"use": use, "options": {"file": str(data)}}]
+    controllers = [{"use": item} if isinstance(item, str) else item for item in controllers]
 
     def jobs():
-        return plan(cosim.load_study("booster"), ["simple"], {"controller": seats}, mine.keys)
+        return plan(cosim.load_study("booster"), ["simple"], {"controller": controllers}, mine.keys)
 
     for name, expected in [("data.txt", [2]), ("limits.py", [1, 2]), ("unused.py", [])]:
         before = jobs()

@@ -35,8 +35,8 @@ def test_prices_lower_the_import_peak_and_come_within_1_percent_of_the_oracle(co
 @pytest.mark.parametrize(("loss", "most"), [(0.3, 0.95), (1, 1.1)])
 def test_lost_messages_are_counted_and_cost_no_hot_water(cold, alone, loss, most):
     run = cold("coordinated", {"controller.options": {"message_loss": loss, "rounds": 10}})
-    talks = run.timeseries[["district.talk_lost", "district.talk_rounds"]].sum()
-    assert talks.iloc[0] / (28 * talks.iloc[1]) == pytest.approx(loss, abs=0.02)
+    sums = run.timeseries[["district.talk_lost", "district.talk_rounds"]].sum()
+    assert sums.iloc[0] / (28 * sums.iloc[1]) == pytest.approx(loss, abs=0.02)
     assert run.kpis["import_peak_kw"] < most * alone["import_peak_kw"]
     assert run.kpis["unmet_hot_water_mwh"] < 0.001 * run.kpis["hot_water_mwh"]
 

@@ -305,8 +305,8 @@ def test_an_fmu_in_other_units_as_the_heat_network(small, tmp_path, monkeypatch)
 def test_a_state_returns_through_a_process(tmp_path):
     archive = unpack(cosim_fmus.fmu_path("tank"), tmp_path)
     rod, outputs = [archive.variables["rod_set_kw"]], list(archive.having("output").values())
-    with closing(FmuProcess(archive, {})) as host, closing(Instance(archive, "here")) as here:
-        there = IsolatedInstance(host, "there")
+    with closing(FmuProcess(archive, {})) as process, closing(Instance(archive, "here")) as here:
+        there = IsolatedInstance(process, "there")
         for instance in (here, there):
             instance.initialise([], [])
         first = here.advance(rod, [3.0], 0.0, 900.0, outputs)

@@ -29,6 +29,11 @@ def workbook(path, **sheets):
     return path
 
 
+def only(series):
+    (values,) = series.columns.values()
+    return values
+
+
 def signal(tmp_path, text, name="load_kw", reading=None, **options):
     (path := tmp_path / "a.csv").write_bytes(text if isinstance(text, bytes) else text.encode())
     return read_signal(TimeSeriesFile(path, reading or ReadOptions("UTC")), name, **options)
@@ -49,7 +54,7 @@ def test_every_format_gives_the_same_series(tmp_path, day, form):
     else:
         frame = pd.DataFrame({"b01.load_kw": values, "note": "1,5"}, index)
         (frame if form == "parquet" else frame.tz_localize(None)).to_parquet(path)
-    series = read_series(path, 900, "Europe/Berlin")
+    series, _ = read_series(path, 900, "Europe/Berlin")
     assert series.clock.start == index[0]
     assert series.columns["b01.load_kw"].tolist() == values.tolist()
 
@@ -131,7 +136,7 @@ def test_options_settle_what_a_file_leaves_open(tmp_path):
     reading = ReadOptions(**stated, date_order="dmy", decimal=",")
     found = signal(tmp_path, text, reading=reading, add=["Wärme"])
     assert found.clock.start == datetime(2019, 2, 1, tzinfo=UTC)
-    assert found.values.tolist() == [1234, 2000]
+    assert only(found).tolist() == [1234, 2000]
 
 
 def test_a_price_file_with_spaces_after_its_separators(tmp_path):
@@ -140,13 +145,13 @@ def test_a_price_file_with_spaces_after_its_separators(tmp_path):
         "14.01.2019 00:00; 14.01.2019 01:00; -5,5\n14.01.2019 01:00; 14.01.2019 02:00; 20"
     )
     found = read_signal(TimeSeriesFile(path, ReadOptions("UTC"), ["Polen"]), "a_eur_kwh", ["Polen"])
-    assert found.values == pytest.approx([-0.0055, 0.02])
+    assert only(found) == pytest.approx([-0.0055, 0.02])
 
 
 def test_meter_registers(tmp_path):
     text = "time,In kWh,Out kWh\n2019-01-01 0:00,10,5\n2019-01-01 0:30,12,5\n2019-01-01 1:00,15,6"
     found = signal(tmp_path, text, add=["in"], subtract=["out"], meter=True)
-    assert found.values.tolist() == [4, 4]
+    assert only(found).tolist() == [4, 4]
     assert found.clock.end == datetime(2019, 1, 1, 1, tzinfo=UTC)
     with pytest.raises(InputError, match="line 4: the register 'in_kwh' falls from 12 to 1;"):
         signal(tmp_path, text.replace(",15,", ",1,"), add=["in"], meter=True)
@@ -179,7 +184,7 @@ def test_a_typical_year_keeps_dates_and_energy(start, year):
 def test_dhwcalc_takes_its_step_from_its_length(tmp_path):
     (path := tmp_path / "d.txt").write_text("    36\r\n" * 8760 + "\n")
     found = read_dhwcalc(path, "water_kg_s", None, ReadOptions(), 0)
-    assert found.clock.step_s == 3600 and found.values == pytest.approx(0.01)
+    assert found.clock.step_s == 3600 and only(found) == pytest.approx(0.01)
     path.write_text("36\n" * 8759)
     with pytest.raises(InputError, match="8,759 values are not a year"):
         read_dhwcalc(path, "water_kg_s", None, ReadOptions(), 0)

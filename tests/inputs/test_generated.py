@@ -97,7 +97,7 @@ def test_weather_keeps_the_file_and_is_centred_on_solar_noon(region):
     assert hourly_c[:-1] == pytest.approx((rows[:-1, 8] + rows[1:, 8]) / 2, abs=1e-9)
     noon_h = 12 - weather.longitude_deg / 15 - equation_of_time_pvcdrom(np.arange(1, 366)) / 60
     from_noon_h = (np.arange(96) + 0.5) / 4 - noon_h[:, None]
-    # Clouds are not quite symmetric about noon; taking the stamps as they are is 30 min off.
+    # Clouds are not quite symmetric about noon; taking the times as given is 30 min off.
     assert abs(np.average(from_noon_h.ravel(), weights=weather.ghi_w_m2)) < 0.1
 
 

@@ -5,15 +5,8 @@ from typing import Any
 import numpy as np
 
 import cosim
-from cosim_controllers.booster.admm import (
-    HEAT,
-    POWER,
-    AdmmState,
-    Delivered,
-    Limits,
-    LocalProblems,
-    iterate,
-)
+from cosim_controllers.booster import admm
+from cosim_controllers.booster.admm import HEAT, POWER, AdmmState, Delivered, LocalProblems
 from cosim_controllers.booster.district_limits import DistrictLimits
 from cosim_controllers.booster.mpc import BoosterMpc
 from cosim_controllers.booster.mpc_problem import Booster
@@ -79,17 +72,17 @@ class Coordinated(cosim.DistrictController):
         self._central: Any = None
 
     def step(self, obs: cosim.Observation) -> dict[str, Any]:
-        local, admm, own = self._local_problems(obs), self._admm, self._boosters
+        local, state, own = self._local_problems(obs), self._admm, self._boosters
         space_kw, now = obs.forecast["space_heat_kw"], obs.sensors
         buildings, steps = space_kw.shape
-        for series in (*admm, self._received_fixed_kw):
+        for series in (*state, self._received_fixed_kw):
             series[..., :-1] = series[..., 1:]
         # Beyond the last prices received, a building goes by the rule of `mpc`.
         self._priced_steps -= 1
         unpriced = np.arange(steps) >= self._priced_steps[:, np.newaxis]
         by_rule = (space_kw >= own.peak_heat_kw) * (own.high_price - own.low_price)
-        admm.received_prices[:, POWER][unpriced] = 0
-        admm.received_prices[:, HEAT][unpriced] = by_rule[unpriced]
+        state.received_prices[:, POWER][unpriced] = 0
+        state.received_prices[:, HEAT][unpriced] = by_rule[unpriced]
 
         draws = self._random.random((self._iterations, len(Delivered._fields), buildings))
         delivered = Delivered(*(draws >= self._loss).swapaxes(0, 1))
@@ -101,19 +94,19 @@ class Coordinated(cosim.DistrictController):
         self._limits.read(np.array([now["import_kw"], heat_kw]))
         done = self.solve(local, self._limits.headroom(total_kw[:PV], total_kw[PV]), delivered)
         self._priced_steps[delivered.prices[:done].any(axis=0)] = steps
-        self._limits.announce(total_kw[:PV, 0], admm.received_plans_kw[:, :, 0].sum(axis=0))
+        self._limits.announce(total_kw[:PV, 0], state.received_plans_kw[:, :, 0].sum(axis=0))
 
-        share = admm.plans_kw[:, HEAT, 0] / local.most_kw[:, HEAT, 0]
+        share = state.plans_kw[:, HEAT, 0] / local.most_kw[:, HEAT, 0]
         lost = sum(np.sum(~messages[:done]) for messages in delivered)
-        outputs = [*self._limits.limit_kw, *admm.multipliers[:, 0], done, lost]
+        outputs = [*self._limits.limit_kw, *state.multipliers[:, 0], done, lost]
         return dict(zip(Coordinated.outputs, outputs, strict=True)) | {
-            "rod_kw": admm.plans_kw[:, POWER, 0],
+            "rod_kw": state.plans_kw[:, POWER, 0],
             "preheat_c": self._cold_c + share * (self._mpc.preheat_max_c - self._cold_c).clip(0),
         }
 
-    def solve(self, local: LocalProblems, limits: Limits, delivered: Delivered) -> int:
+    def solve(self, local: LocalProblems, limits: admm.Limits, delivered: Delivered) -> int:
         if self._solver == "prices":
-            return iterate(local, limits, self._admm, delivered)
+            return admm.iterate(local, limits, self._admm, delivered)
         from cosim_controllers.booster.central_model import CentralProblem
 
         self._central = self._central or CentralProblem(local)

@@ -84,6 +84,3 @@ class BoosterMpc(cosim.Controller):
 
     def get_state(self) -> None:
         """Each step starts afresh from the sensors."""
-
-    def set_state(self, state: None) -> None:
-        pass

@@ -23,6 +23,3 @@ class Reference(cosim.DistrictController):
 
     def get_state(self) -> None:
         """It has none."""
-
-    def set_state(self, state: None) -> None:
-        pass

@@ -7,13 +7,8 @@ import numpy as np
 
 import cosim
 from cosim_controllers.checks import choice, number, require_setpoints
-from cosim_controllers.microchp.fleet_problem import (
-    Fleet,
-    Plan,
-    band_conflict,
-    house_conflict,
-    periods_text,
-)
+from cosim_controllers.microchp import fleet_problem
+from cosim_controllers.microchp.fleet_problem import Fleet, Plan, house_conflict, periods_text
 from cosim_controllers.microchp.fleet_search import plan_fleet
 from cosim_controllers.microchp.house_dp import House
 from cosim_controllers.numerics import Floats
@@ -110,7 +105,7 @@ class ChpFleet(cosim.DistrictController):
         if self._missed and self._stops:
             reason = (
                 conflict
-                or band_conflict(fleet, outside_kw)
+                or fleet_problem.band_conflict(fleet, outside_kw)
                 or "no plan within the production band was found, though one may exist. The "
                 f"closest leaves it by up to {abs(outside_kw).max():.3g} kW in "
                 f"{periods_text(np.flatnonzero(outside_kw).tolist())}; widen it or raise passes"

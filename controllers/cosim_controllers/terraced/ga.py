@@ -7,28 +7,13 @@ import numpy as np
 
 import cosim
 from cosim_controllers.checks import number
-from cosim_controllers.terraced.ga_model import (
-    BOOSTERS,
-    LEVEL,
-    PUMPS,
-    GaProblem,
-    Genes,
-    layers_from,
-    simulate,
-)
-from cosim_controllers.terraced.plant import (
-    OwnPrices,
-    charge_pct,
-    end_values,
-    planning_inputs,
-    pump_names,
-    read_plant,
-    setpoints,
-)
+from cosim_controllers.terraced import ga_model
+from cosim_controllers.terraced.ga_model import BOOSTERS, LEVEL, PUMPS, GaProblem, Genes
+from cosim_controllers.terraced.plant import OwnPrices, PlantController, end_values, planning_inputs
 from cosim_controllers.terraced.rules import decide
 
 
-class Ga(cosim.DistrictController):
+class Ga(PlantController):
     """Plans a day twice a day. Each plan arrives late, and the one before holds until then."""
 
     period_s = 1800
@@ -58,21 +43,19 @@ class Ga(cosim.DistrictController):
         self._steps_made = 0
 
     def setup(self, district: cosim.District) -> None:
-        self._plant, self._pumps = read_plant(district)
-        self._names, step_h = pump_names(district), district.step_s / 3600
+        super().setup(district)
+        step_h = district.step_s / 3600
         self._replan = max(1, int(self._replan_h / step_h))
         self._latency = int(self._latency_h / step_h)
 
     def ga_problem(self, obs: cosim.Observation) -> GaProblem:
         plant, ahead = self._plant, planning_inputs(self._plant, obs)
-        now = obs.sensors
+        top_c, mean_c, bottom_c = (obs.sensors[f"store_{n}_c"] for n in ("top", "mean", "bottom"))
         return GaProblem(
             plant,
             self._pumps,
             ahead,
-            layers_from(
-                now["store_top_c"], now["store_mean_c"], now["store_bottom_c"], plant.layers
-            ),
+            ga_model.layers_from(top_c, mean_c, bottom_c, plant.layers),
             float(self.district.step_s),
             plant.empty_c + self._margin_k,
             self._own_prices,
@@ -86,9 +69,9 @@ class Ga(cosim.DistrictController):
         self._steps_made += 1
         # As with the MILP, a pump that the plan leaves idle is switched off.
         genes, running = self._plan[:, k], self._expected.ran[:, k]
-        return setpoints(self._names, genes[LEVEL], running, genes[BOOSTERS:]) | {
+        return self._setpoints(genes[LEVEL], running, genes[BOOSTERS:]) | {
             "planned_heat_kw": self._expected.heat_kw[k],
-            "planned_charge_pct": charge_pct(self._plant, self._expected.store_c[k]),
+            "planned_charge_pct": self._charge_pct(self._expected.store_c[k]),
         }
 
     def _make_plan(self, obs: cosim.Observation) -> Genes:
@@ -104,7 +87,7 @@ class Ga(cosim.DistrictController):
         seed = self.district.seed + round(obs.time.timestamp()) % 2**32
         starts, committed = np.stack([by_rule, held]), held[:, : self._latency]
         plan = evolve(ga_problem, committed, starts, self._size, self._generations, seed)
-        self._expected = simulate(ga_problem, plan)
+        self._expected = ga_model.simulate(ga_problem, plan)
         return plan
 
 

@@ -10,17 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cosim_controllers.numerics import Floats, compiled
-from cosim_controllers.terraced.plant import (
-    BOOST_C,
-    IDLE_C,
-    LEVELS_C,
-    EndValues,
-    OwnPrices,
-    PlanningInputs,
-    PlantParameters,
-    Pump,
-    operate,
-)
+from cosim_controllers.terraced import plant as terraced
+from cosim_controllers.terraced.plant import BOOST_C, IDLE_C, LEVELS_C
+from cosim_controllers.terraced.pump import Pump, operate
 
 Genes = NDArray[np.int8]
 LEVEL, PUMPS, BOOSTERS = 0, 1, 2
@@ -30,14 +22,14 @@ _operate = compiled(operate)
 
 
 class GaProblem(NamedTuple):
-    plant: PlantParameters
+    plant: terraced.PlantParameters
     pumps: tuple[Pump, ...]
-    ahead: PlanningInputs
+    ahead: terraced.PlanningInputs
     layers_c: Floats
     step_s: float
     supply_c: float
-    prices: OwnPrices
-    end_values: EndValues
+    prices: terraced.OwnPrices
+    end_values: terraced.EndValues
 
 
 class Prediction(NamedTuple):

@@ -9,15 +9,8 @@ from pymoo.core.crossover import Crossover
 from pymoo.core.mutation import Mutation
 from pymoo.core.problem import Problem
 
-from cosim_controllers.terraced.ga_model import (
-    BOOSTERS,
-    LEVEL,
-    PUMPS,
-    GaProblem,
-    Genes,
-    evaluate,
-    simulate,
-)
+from cosim_controllers.terraced import ga_model
+from cosim_controllers.terraced.ga_model import BOOSTERS, LEVEL, PUMPS, GaProblem, Genes
 from cosim_controllers.terraced.plant import LEVELS_C
 
 Config.warnings["not_compiled"] = False
@@ -26,8 +19,8 @@ Config.warnings["not_compiled"] = False
 class _Planning(Problem):  # type: ignore[misc]
     """The plan's `committed` first steps are no part of the search."""
 
-    def __init__(self, ga_problem: GaProblem, committed: Genes, steps: int) -> None:
-        self.ga_problem, self.committed = ga_problem, committed
+    def __init__(self, model: GaProblem, committed: Genes, steps: int) -> None:
+        self.model, self.committed = model, committed
         self.shape = (len(committed), steps - committed.shape[1])
         self.weight, self.allowed_kh = 0.0, 0.0
         super().__init__(n_var=self.shape[0] * self.shape[1], n_obj=1, n_ieq_constr=1)
@@ -37,7 +30,7 @@ class _Planning(Problem):  # type: ignore[misc]
         return np.concatenate([first, x.reshape(-1, *self.shape)], axis=2).astype(np.int8)
 
     def _evaluate(self, x: Any, out: dict[str, Any], *_: Any, **__: Any) -> None:
-        cost_eur, shortfall_kh = evaluate(self.ga_problem, self.plans(x))
+        cost_eur, shortfall_kh = ga_model.evaluate(self.model, self.plans(x))
         out["F"], out["G"] = self.weight * cost_eur, shortfall_kh - self.allowed_kh
 
 
@@ -65,7 +58,7 @@ class _ChangeInterval(Mutation):  # type: ignore[misc]
         shifted = (plans[:, LEVEL] + random.choice([-1, 1], (count, 1))).clip(0, highest)
         fixed = (random.geometric(0.4, (count, 1)) - 1).clip(0, highest)
         new[:, LEVEL] = np.where(random.random((count, 1)) < 0.5, shifted, fixed)
-        new[:, PUMPS] = random.integers(0, len(problem.ga_problem.pumps) + 1, (count, 1))
+        new[:, PUMPS] = random.integers(0, len(problem.model.pumps) + 1, (count, 1))
         new[:, BOOSTERS:] = random.integers(0, 2, (count, 1, 1))
         kind = random.integers(0, 4, (count, 1))
         chosen = (kind >= BOOSTERS) & (random.random((count, rows)) < random.random((count, 1)))
@@ -75,10 +68,10 @@ class _ChangeInterval(Mutation):  # type: ignore[misc]
 
 
 def evolve(
-    ga_problem: GaProblem, committed: Genes, starts: Genes, size: int, generations: int, seed: int
+    model: GaProblem, committed: Genes, starts: Genes, size: int, generations: int, seed: int
 ) -> Genes:
     """From `starts`, first plans that keep the supply temperature, then the cheapest of them."""
-    problem = _Planning(ga_problem, committed, starts.shape[2])
+    problem = _Planning(model, committed, starts.shape[2])
     x = starts[:, :, committed.shape[1] :].reshape(len(starts), -1)
     x = x[np.arange(size) % len(x)]
 
@@ -99,8 +92,8 @@ def evolve(
 
     # What the committed steps fall short by, no plan can mend.
     safe = np.zeros((1, *problem.shape), dtype=np.int8)
-    safe[:, LEVEL], safe[:, PUMPS] = 2, len(ga_problem.pumps)
-    problem.allowed_kh = simulate(ga_problem, problem.plans(safe)[0]).shortfall_kh + 1e-3
+    safe[:, LEVEL], safe[:, PUMPS] = 2, len(model.pumps)
+    problem.allowed_kh = ga_model.simulate(model, problem.plans(safe)[0]).shortfall_kh + 1e-3
     feasible = search(x, until_feasible=True)
     problem.weight = 1.0
     return problem.plans(search(feasible.get("X"), until_feasible=False)[:1].get("X"))[0]  # type: ignore[no-any-return]

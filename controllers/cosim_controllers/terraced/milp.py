@@ -6,26 +6,15 @@ import numpy as np
 
 import cosim
 from cosim_controllers.checks import number
+from cosim_controllers.terraced import plant as terraced
 from cosim_controllers.terraced.milp_model import SEGMENTS, build, operating_points
-from cosim_controllers.terraced.plant import (
-    BOOST_C,
-    LEVELS_C,
-    OwnPrices,
-    PlanningInputs,
-    charge_pct,
-    end_values,
-    level_of,
-    operate,
-    planning_inputs,
-    pump_names,
-    read_plant,
-    setpoints,
-)
+from cosim_controllers.terraced.plant import BOOST_C, LEVELS_C, OwnPrices, PlantController
+from cosim_controllers.terraced.pump import operate
 
 _TINY = 1e-6
 
 
-class Milp(cosim.DistrictController):
+class Milp(PlantController):
     """Plans a day at the least cost every 15 minutes, and follows the plan's first step."""
 
     period_s = 900
@@ -47,8 +36,8 @@ class Milp(cosim.DistrictController):
         )
 
     def setup(self, district: cosim.District) -> None:
-        self._plant, self._pumps = read_plant(district)
-        self._names, step_s = pump_names(district), district.step_s
+        super().setup(district)
+        step_s = district.step_s
         self._steps = -(-self.horizon_s // step_s)
         self._binary = max(1, round(self._binary_s / step_s))
         model = build(
@@ -62,9 +51,9 @@ class Milp(cosim.DistrictController):
             LEVELS_C
         )
 
-    def parameters(self, ahead: PlanningInputs) -> dict[str, Any]:
+    def parameters(self, ahead: terraced.PlanningInputs) -> dict[str, Any]:
         plant = self._plant
-        worth = end_values(plant, self._pumps[0], ahead, self._own_prices)
+        worth = terraced.end_values(plant, self._pumps[0], ahead, self._own_prices)
         source_kw = (1 - 1 / plant.booster_cop) @ ahead.water_kw
         return {**ahead._asdict(), **worth._asdict()} | {
             "store_max_c": max(plant.full_c, ahead.store_c),
@@ -74,12 +63,13 @@ class Milp(cosim.DistrictController):
         }
 
     def step(self, obs: cosim.Observation) -> dict[str, Any]:
-        ahead = planning_inputs(self._plant, obs)
+        ahead = terraced.planning_inputs(self._plant, obs)
         plan = self.problem.solve_rounded(self._round, **self.parameters(ahead))
-        start, end = charge_pct(self._plant, np.array([ahead.store_c, plan["end_store_c"][0]]))
+        start, end = self._charge_pct(np.array([ahead.store_c, plan["end_store_c"][0]]))
         running = plan["entered"][:: SEGMENTS * self._steps] > 0.5
         boosting = plan["boosting"][:: self._steps] > 0.5
-        return setpoints(self._names, level_of(end), running, boosting) | {
+        level = int(np.clip(end / 100 * len(LEVELS_C), 0, len(LEVELS_C) - 1))
+        return self._setpoints(level, running, boosting) | {
             "planned_heat_kw": plan["pump_kw"][0],
             "planned_charge_pct": (start + end) / 2,
             "plan_gap": plan.gap,
@@ -99,6 +89,3 @@ class Milp(cosim.DistrictController):
 
     def get_state(self) -> None:
         """Each step starts afresh from the sensors."""
-
-    def set_state(self, state: None) -> None:
-        pass

@@ -7,15 +7,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from cosim_controllers.numerics import Floats
-from cosim_controllers.terraced.plant import (
-    IDLE_C,
-    LEVELS_C,
-    OperatingPoint,
-    OwnPrices,
-    PlantParameters,
-    Pump,
-    operate,
-)
+from cosim_controllers.terraced.plant import IDLE_C, LEVELS_C, OwnPrices, PlantParameters
+from cosim_controllers.terraced.pump import OperatingPoint, Pump, operate
 
 SEGMENTS = 2
 SLACK_EUR_KH = 2.0

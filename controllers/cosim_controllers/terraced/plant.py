@@ -4,26 +4,16 @@ import re
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
 import cosim
 from cosim_controllers.checks import require_setpoints
 from cosim_controllers.numerics import WATER_KJ_KGK, Floats
+from cosim_controllers.terraced.pump import Pump, operate, read_pump
 
 LEVELS_C = np.arange(28.0, 43.0, 2.0)  # the return setpoint for each eighth of the store's charge
 BOOST_C, IDLE_C = 60.0, 45.0
 END_SHARE = 0.8  # of what stored energy would spare: less than all, or a plan hoards at its end
 _WATER_KWH_M3K = WATER_KJ_KGK / 3.6
-
-
-class Pump(NamedTuple):
-    heat: Floats  # the eight coefficients, in the order of `_on_outlet`
-    power: Floats
-    source_c: float
-    min_speed: float
-    water_kw_k: float
-    band_k: float
-    hysteresis_k: float
 
 
 class PlantParameters(NamedTuple):
@@ -60,11 +50,6 @@ class PlanningInputs(NamedTuple):
     pv_kw: Floats
     import_eur_kwh: Floats
     export_eur_kwh: Floats
-
-
-class OperatingPoint(NamedTuple):
-    heat_kw: Any
-    power_kw: Any
 
 
 class OwnPrices(NamedTuple):
@@ -110,24 +95,12 @@ def read_plant(district: cosim.District) -> tuple[PlantParameters, tuple[Pump, .
             known["battery.nominal_kw"],
             known["battery.efficiency"],
         )
-        return plant, tuple(_read_pump(known, name) for name in names)
+        return plant, tuple(read_pump(known, name) for name in names)
     except KeyError as missing:
         raise cosim.InputError(
             f"this controller needs the parameter {missing}; name the devices as the study "
             "terraced does"
         ) from None
-
-
-def _read_pump(known: Any, name: str) -> Pump:
-    return Pump(
-        np.array([known[f"{name}.heat_{n}"] for n in range(8)]),
-        np.array([known[f"{name}.power_{n}"] for n in range(8)]),
-        known[f"{name}.source_c"],
-        known[f"{name}.min_speed"],
-        known[f"{name}.sink_kg_s"] * WATER_KJ_KGK,
-        known[f"{name}.band_k"],
-        known[f"{name}.hysteresis_k"],
-    )
 
 
 def planning_inputs(plant: PlantParameters, obs: cosim.Observation) -> PlanningInputs:
@@ -150,24 +123,6 @@ def planning_inputs(plant: PlantParameters, obs: cosim.Observation) -> PlanningI
     )
 
 
-@register_jitable  # type: ignore[untyped-decorator]
-def _on_outlet(coefficients: Floats, source_c: float, speed: float) -> tuple[float, float]:
-    """A polynomial in source, outlet and speed, as a line over the outlet: offset and slope."""
-    one, source, outlet, source_outlet, v, v_source, v_outlet, v_source_outlet = coefficients
-    offset = one + source * source_c + (v + v_source * source_c) * speed
-    return offset, outlet + source_outlet * source_c + (
-        v_outlet + v_source_outlet * source_c
-    ) * speed
-
-
-def operate(pump: Pump, inlet_c: float, speed: float) -> OperatingPoint:
-    """Equations 4 and 5, at the outlet temperature that they give."""
-    heat_kw, heat_kw_k = _on_outlet(pump.heat, pump.source_c, speed)
-    power_kw, power_kw_k = _on_outlet(pump.power, pump.source_c, speed)
-    outlet_c = (heat_kw + pump.water_kw_k * inlet_c) / (pump.water_kw_k - heat_kw_k)
-    return OperatingPoint(heat_kw + heat_kw_k * outlet_c, power_kw + power_kw_k * outlet_c)
-
-
 def end_values(
     plant: PlantParameters, pump: Pump, ahead: PlanningInputs, own: OwnPrices
 ) -> EndValues:
@@ -178,15 +133,15 @@ def end_values(
     return EndValues(store, tanks, END_SHARE * (price - own.battery_eur_kwh) * plant.efficiency)
 
 
-def charge_pct(plant: PlantParameters, store_c: Any) -> Any:
-    return 100 * (store_c - plant.empty_c) / (plant.full_c - plant.empty_c)
+class PlantController(cosim.DistrictController):
+    def setup(self, district: cosim.District) -> None:
+        self._plant, self._pumps = read_plant(district)
+        self._names = pump_names(district)
 
+    def _setpoints(self, level: int, running: Any, boosting: Any) -> dict[str, Any]:
+        """`running` says for each pump, and `boosting` for each house, whether it is to be on."""
+        pumps = {f"{n}_c": LEVELS_C[level] * on for n, on in zip(self._names, running, strict=True)}
+        return pumps | {"tank_c": np.where(boosting, BOOST_C, IDLE_C)}
 
-def level_of(charge_pct: float) -> int:
-    return int(np.clip(charge_pct / 100 * len(LEVELS_C), 0, len(LEVELS_C) - 1))
-
-
-def setpoints(names: list[str], level: int, running: Any, boosting: Any) -> dict[str, Any]:
-    """`running` says for each pump, and `boosting` for each house, whether it is to be on."""
-    pumps = {f"{name}_c": LEVELS_C[level] * on for name, on in zip(names, running, strict=True)}
-    return pumps | {"tank_c": np.where(boosting, BOOST_C, IDLE_C)}
+    def _charge_pct(self, store_c: Any) -> Any:
+        return 100 * (store_c - self._plant.empty_c) / (self._plant.full_c - self._plant.empty_c)

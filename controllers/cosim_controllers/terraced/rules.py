@@ -7,16 +7,8 @@ import numpy as np
 import cosim
 from cosim_controllers.checks import number
 from cosim_controllers.numerics import Floats
-from cosim_controllers.terraced.plant import (
-    BOOST_C,
-    LEVELS_C,
-    PlantParameters,
-    Pump,
-    operate,
-    pump_names,
-    read_plant,
-    setpoints,
-)
+from cosim_controllers.terraced.plant import BOOST_C, LEVELS_C, PlantController, PlantParameters
+from cosim_controllers.terraced.pump import Pump, operate
 
 BASE_C, SUNNY_C = 30.0, 36.0
 
@@ -46,7 +38,7 @@ def decide(
     return level, 1 + int((heat_kw + source_kw) / (0.7 * full_heat_kw)), boosting
 
 
-class Rules(cosim.DistrictController):
+class Rules(PlantController):
     """Keeps the terraced houses' store warm, and puts a PV surplus into tanks and store."""
 
     period_s = 900
@@ -57,10 +49,6 @@ class Rules(cosim.DistrictController):
         self._base_c = number("base_c", base_c, *limits)
         self._sunny_c = number("sunny_c", sunny_c, *limits)
 
-    def setup(self, district: cosim.District) -> None:
-        self._plant, self._pumps = read_plant(district)
-        self._names = pump_names(district)
-
     def step(self, obs: cosim.Observation) -> dict[str, Any]:
         now = obs.sensors
         surplus_kw = (now["pv_kw"] - now["load_kw"]).sum()
@@ -68,4 +56,4 @@ class Rules(cosim.DistrictController):
             self._plant, self._pumps[0], surplus_kw, now["space_heat_kw"].sum(),
             now["tank_mean_c"], self._base_c, self._sunny_c,
         )  # fmt: skip
-        return setpoints(self._names, level, np.arange(len(self._names)) < pumps, boosting)
+        return self._setpoints(level, np.arange(len(self._names)) < pumps, boosting)

@@ -17,11 +17,8 @@ def with_supply_curve(inputs: Inputs, network: HeatNetwork | None) -> Inputs:
     if not network or not network.supply_curve:
         return inputs
     curve_c = np.interp(inputs.district["outdoor_c"], *np.transpose(network.supply_curve))
-    return replace(
-        inputs,
-        district=inputs.district | {CURVE: curve_c},
-        origins=inputs.origins | {CURVE: inputs.origins["outdoor_c"]},
-    )
+    origins = inputs.origins | {CURVE: inputs.origins["outdoor_c"]}
+    return replace(inputs, district=inputs.district | {CURVE: curve_c}, origins=origins)
 
 
 def as_device(network: HeatNetwork) -> Device:
@@ -40,11 +37,6 @@ def as_device(network: HeatNetwork) -> Device:
                 inputs[name] = CURVE
             elif "supply_set_c" in parameters:
                 parameters[name] = parameters["supply_set_c"]
-    return network.model_copy(
-        update={
-            "parameters": parameters,
-            "setpoints": setpoints,
-            "inputs": inputs | network.inputs,
-            "outputs": _PORT_OUTPUTS | network.outputs,
-        }
-    )
+    inputs, outputs = inputs | network.inputs, _PORT_OUTPUTS | network.outputs
+    keys = {"parameters": parameters, "setpoints": setpoints, "inputs": inputs, "outputs": outputs}
+    return network.model_copy(update=keys)

@@ -57,9 +57,7 @@ class _Sheet:
 
     def numbers(self, key: Column) -> list[float]:
         name = self._column(key)
-        return (
-            list(self.table.numbers(name, blank=math.nan)) if name else [math.nan] * len(self.table)
-        )
+        return list(self.table.numbers(name, math.nan)) if name else [math.nan] * len(self.table)
 
 
 def read_nodes(network: HeatNetwork) -> Nodes:
@@ -67,22 +65,16 @@ def read_nodes(network: HeatNetwork) -> Nodes:
     if network.nodes is None:
         return nodes
     sheet, problems = _Sheet(network.nodes, network, ["node"]), Problems()
-    rows = zip(
-        sheet.text("node"),
-        sheet.numbers("x_m"),
-        sheet.numbers("y_m"),
-        sheet.text("building"),
-        strict=True,
-    )
-    for row, (name, x_m, y_m, buildings) in enumerate(rows):
+    names, positions = sheet.text("node"), map(complex, sheet.numbers("x_m"), sheet.numbers("y_m"))
+    rows = zip(names, positions, sheet.text("building"), strict=True)
+    for row, (name, position_m, buildings) in enumerate(rows):
+        place = sheet.table.place(row)
         if not name or name in nodes.positions_m:
-            problems.add(
-                f"{sheet.table.place(row)}: give each node a name of its own, not '{name}'"
-            )
-        nodes.positions_m[name] = complex(x_m, y_m)
+            problems.add(f"{place}: give each node a name of its own, not '{name}'")
+        nodes.positions_m[name] = position_m
         for building in buildings.split():
             if nodes.of_building.setdefault(building, name) != name:
-                problems.add(f"{sheet.table.place(row)}: {building} already has a node; keep one")
+                problems.add(f"{place}: {building} already has a node; keep one")
     problems.raise_any()
     return nodes
 
@@ -91,15 +83,9 @@ def read_links(network: HeatNetwork, nodes: Nodes) -> list[Link]:
     required: list[Column] = ["from", "to"] if network.nodes else ["from", "to", "length_m"]
     sheet, problems = _Sheet(network.pipes or "", network, required), Problems()
     bores = {item.name: sheet.numbers(cast(Column, item.name)) for item in fields(Bore)}
-    rows = zip(
-        sheet.text("from"),
-        sheet.text("to"),
-        sheet.numbers("length_m"),
-        sheet.numbers("dn"),
-        strict=True,
-    )
+    columns = sheet.text("from"), sheet.text("to"), sheet.numbers("length_m"), sheet.numbers("dn")
     links = []
-    for row, (start, end, length_m, dn) in enumerate(rows):
+    for row, (start, end, length_m, dn) in enumerate(zip(*columns, strict=True)):
         place = sheet.table.place(row)
         if not start or not end or start == end:
             problems.add(f"{place}: a pipe joins two nodes, but this one has '{start}' and '{end}'")
@@ -122,12 +108,9 @@ def read_links(network: HeatNetwork, nodes: Nodes) -> list[Link]:
             )
         given = {key: float(own[row]) for key, own in bores.items() if not math.isnan(own[row])}
         for key, value in given.items():
-            if not 0 < value <= _LARGEST[key]:
-                problems.add(
-                    f"{place}: {key} is {value:g}; give above 0 and up to {_LARGEST[key]:g}"
-                )
-        links.append(
-            Link(start, end, float(length_m), int(dn) if dn in SIZES else None, given, place)
-        )
+            if not 0 < value <= (largest := _LARGEST[key]):
+                problems.add(f"{place}: {key} is {value:g}; give above 0 and up to {largest:g}")
+        size = int(dn) if dn in SIZES else None
+        links.append(Link(start, end, float(length_m), size, given, place))
     problems.raise_any()
     return links

@@ -44,12 +44,8 @@ def load_topology(network: HeatNetwork, buildings: Buildings) -> Topology:
     pipes = []
     for link, dn in zip(links, sizes, strict=True):
         section = replace(bore(dn), **link.given)
-        pipes.append(
-            Pipe(
-                number[link.start], number[link.end], link.length_m,
-                section.inner_diameter_m, section.wall_m, section.resistance_mk_w,
-            )
-        )  # fmt: skip
+        cross_section = section.inner_diameter_m, section.wall_m, section.resistance_mk_w
+        pipes.append(Pipe(number[link.start], number[link.end], link.length_m, *cross_section))
     consumers, suppliers = (tuple(number[name] for name in own) for own in (nodes, sources))
     return Topology(len(number), tuple(pipes), consumers, suppliers)
 
@@ -75,22 +71,20 @@ def _check_connected(links: list[Link], sources: list[str], network: HeatNetwork
 def _building_nodes(
     buildings: Buildings, table: Nodes, known: set[str], network: HeatNetwork
 ) -> list[str]:
-    own = buildings.names
-    column = [""] * len(own)
+    own, column = buildings.names, [""] * len(buildings.names)
     if buildings.table is not None:
-        own = [buildings.table.text("building")[row].lower() for row in range(len(buildings.table))]
+        own = [name.lower() for name in buildings.table.text("building")]
         if "heat_node" in buildings.table.columns:
             column = buildings.table.text("heat_node")
     rows = buildings.rows if buildings.table is not None else range(len(own))
     nodes = [table.of_building.get(own[row]) or column[row].lower() or own[row] for row in rows]
-    if missing := [row for row, node in enumerate(nodes) if node not in known][:20]:
-        raise InputError(
-            *(
-                f"{network.pipes} has no node '{nodes[row]}' for {buildings.describe(row)}; "
-                f"name it in the buildings' column heat_node: {suggest(nodes[row], known)}"
-                for row in missing
-            )
-        )
+    missing = [
+        f"{network.pipes} has no node '{nodes[row]}' for {buildings.describe(row)}; "
+        f"name it in the buildings' column heat_node: {suggest(nodes[row], known)}"
+        for row in [row for row, node in enumerate(nodes) if node not in known][:20]
+    ]
+    if missing:
+        raise InputError(*missing)
     return nodes
 
 

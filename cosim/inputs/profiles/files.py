@@ -13,6 +13,7 @@ from cosim.inputs.tables.options import ReadOptions
 from cosim.inputs.times.parsing import instant
 from cosim.inputs.times.resampling import resample
 from cosim.inputs.times.time_column import TimeSeriesFile
+from cosim.inputs.times.typical_year import repeat_year
 from cosim.inputs.units import convert, header_unit, without_brackets
 
 MAX_VALUES = 100_000_000
@@ -20,25 +21,39 @@ _MAX_PROBLEMS = 30
 
 
 @dataclass(frozen=True)
-class Series:
+class FileSeries:
+    """Interval means from a file. A typical year has the UTC offset of its days."""
+
     path: Path
     clock: Clock
-    source_step_s: int
     columns: dict[str, Floats]
+    typical_offset_s: int | None = None
+
+    def span(self, step_s: int) -> Clock | None:
+        typical = self.typical_offset_s is not None
+        return None if typical else _whole_steps(self.path, self.clock, step_s)
+
+    def on(self, clock: Clock, column: str) -> Floats:
+        if self.typical_offset_s is None:
+            return resample(self.columns[column], self.clock, clock)
+        try:
+            return repeat_year(self.columns[column], self.clock, clock, self.typical_offset_s)
+        except InputError as error:
+            raise InputError(f"{self.path}: {error}") from None
 
 
-def read_series(path: Path, step_s: int, zone: str | None) -> Series:
-    """Every whole step of `step_s` that the file covers. `zone` is for times without an offset."""
+def read_series(path: Path, step_s: int, zone: str | None) -> tuple[FileSeries, int]:
+    """The file's whole steps of `step_s`, and its own step. `zone` is for times without offset."""
     series = read_profiles(path, ReadOptions(zone), {}, {})
-    clock = replace(whole_steps(path, series.clock, step_s), zone=zone or "UTC")
+    clock = replace(_whole_steps(path, series.clock, step_s), zone=zone or "UTC")
     check_size(series, clock)
-    columns = {name: resample(v, series.clock, clock) for name, v in series.columns.items()}
-    return Series(path, clock, series.source_step_s, columns)
+    columns = {name: series.on(clock, name) for name in series.columns}
+    return FileSeries(path, clock, columns), series.clock.step_s
 
 
 def read_profiles(
     path: Path, options: ReadOptions, titles: Mapping[str, str], units: Mapping[str, str]
-) -> Series:
+) -> FileSeries:
     """At the file's own step. `titles` gives signals' columns; `units` may omit the building."""
     file = TimeSeriesFile(path, options, titles.values())
     sources = _sources(file, titles)
@@ -68,17 +83,17 @@ def read_profiles(
                     unit = header_unit(column, "profiles.units")
                 columns[name] = convert(columns[name], unit, signal, clock.step_s)
     problems.raise_any()
-    return Series(path, clock, clock.step_s, columns)
+    return FileSeries(path, clock, columns)
 
 
-def whole_steps(path: Path, source: Clock, step_s: int) -> Clock:
+def _whole_steps(path: Path, source: Clock, step_s: int) -> Clock:
     first, stop = -(-round(source.start.timestamp()) // step_s), source.end.timestamp() // step_s
     if stop <= first:
         raise InputError(f"{path}: covers no whole step of {step_s} s; give a longer period")
     return Clock(instant(first * step_s), step_s, int(stop) - first)
 
 
-def check_size(series: Series, clock: Clock) -> None:
+def check_size(series: FileSeries, clock: Clock) -> None:
     if clock.steps * len(series.columns) > MAX_VALUES:
         raise InputError(
             f"{series.path}: more than {MAX_VALUES:,} values at a step of {clock.step_s} s; "

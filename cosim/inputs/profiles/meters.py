@@ -1,7 +1,6 @@
 """One signal from a file of its own: interval values, meter readings or a DHWcalc year."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from cosim.arrays import Floats
 from cosim.clock import DAY_S, Clock
 from cosim.errors import InputError, Problems
+from cosim.inputs.profiles.files import FileSeries
 from cosim.inputs.tables.cells import MAX_LINES, Cells, split_unquoted
 from cosim.inputs.tables.numbers import Numbers
 from cosim.inputs.tables.options import ReadOptions
@@ -22,14 +22,6 @@ DHWCALC_LIMIT_BYTES = 10_000_000
 _NEW_YEAR_S = {365: 1_546_300_800, 366: 1_577_836_800}
 
 
-@dataclass(frozen=True)
-class Signal:
-    """Means over the file's own intervals, in the unit that ends the signal's name."""
-
-    clock: Clock
-    values: Floats
-
-
 def read_signal(
     file: TimeSeriesFile,
     signal: str,
@@ -37,7 +29,8 @@ def read_signal(
     subtract: Sequence[str] = (),
     unit: str | None = None,
     meter: bool = False,
-) -> Signal:
+) -> FileSeries:
+    """Means over the file's own intervals, in the unit that ends the signal's name."""
     problems, parts = Problems(), []
     clock = file.rows[0].window(0, file.rows[0].steps - 1) if meter else file.intervals
     for sign, titles in ((1, add or [_only_column(file, signal)]), (-1, subtract)):
@@ -51,7 +44,7 @@ def read_signal(
                         raise InputError("a meter counts an amount; set `unit`, such as kWh or m3")
                     parts.append(sign * convert(values, stated, signal, clock.step_s))
     problems.raise_any()
-    return Signal(clock, np.sum(parts, axis=0))
+    return FileSeries(file.path, clock, {signal: np.sum(parts, axis=0)})
 
 
 def _only_column(file: TimeSeriesFile, signal: str) -> str:
@@ -80,7 +73,7 @@ def _rises(file: TimeSeriesFile, column: str) -> Floats:
 
 def read_dhwcalc(
     path: Path, signal: str, unit: str | None, options: ReadOptions, offset_s: int
-) -> Signal:
+) -> FileSeries:
     """A year of litres an hour from 1 January at UTC+`offset_s`. Its length gives the step."""
     import pyarrow.compute as pc
 
@@ -99,7 +92,8 @@ def read_dhwcalc(
             with problems.gather(str(path)):
                 values = convert(values, unit or "l/h", signal, step_s)
             problems.raise_any()
-            return Signal(Clock(instant(start_s - offset_s), step_s, len(values)), values)
+            clock = Clock(instant(start_s - offset_s), step_s, len(values))
+            return FileSeries(path, clock, {signal: values}, offset_s)
     raise InputError(
         f"{path}: {len(values):,} values are not a year at a step of 1 to 60 minutes "
         "(35,040 at 15 minutes); have DHWcalc write 365 days"

@@ -29,7 +29,7 @@ STANDBY_SHARE = 0.35
 
 @dataclass(frozen=True)
 class Year:
-    """A UTC year in quarter hours. `rng` gives the chance that all buildings share."""
+    """A UTC year in quarter hours. `rng` gives the random numbers that all buildings share."""
 
     clock: Clock
     weather_for: Callable[[Clock], WeatherSeries]
@@ -45,34 +45,32 @@ def space_heat(year: Year) -> Draw:
     gain_k = SOLAR_GAIN_K_M2_W * _trailing_mean(weather.ghi_w_m2, 16)
     felt_c = 0.75 * slow_c + 0.25 * weather.outdoor_c + gain_k
     classes = np.ceil((np.asarray(slow_c) + 15) / 5).clip(0, 9).astype(np.int64)
-    habit = standard_days.heating_days()[classes, quarter] * _wander(
-        year.rng, len(quarter), 96, 0.04
-    )
+    pattern = standard_days.heating_days()[classes, quarter]
+    pattern = pattern * _noise(year.rng, len(quarter), 96, 0.04)
 
     # A steeper response to cold gives a higher peak for the same yearly heat.
     powers = np.linspace(1, MAX_STEEPNESS, 6)
-    trials = [(HEATING_LIMIT_C - felt_c).clip(0) ** power * habit for power in powers]
+    trials = [(HEATING_LIMIT_C - felt_c).clip(0) ** power * pattern for power in powers]
     crests = [np.quantile(trial, 0.9995) / (trial.mean() or 1) for trial in trials]
 
     def draw(options: Mapping[str, float], rng: Generator) -> Floats:
-        crest = options["peak_kw"] / (options["yearly_mwh"] * 4000 / len(habit))
+        crest = options["peak_kw"] / (options["yearly_mwh"] * 4000 / len(pattern))
         cold_k = (HEATING_LIMIT_C + rng.uniform(-1, 1) - felt_c).clip(0)
-        need = cold_k ** np.interp(crest, crests, powers) * np.roll(habit, rng.integers(-3, 4))
-        return np.asarray(
-            need * _wander(rng, len(need), 96, 0.05) * _wander(rng, len(need), 4, 0.07)
-        )
+        need = cold_k ** np.interp(crest, crests, powers) * np.roll(pattern, rng.integers(-3, 4))
+        need = need * _noise(rng, len(need), 96, 0.05)
+        return np.asarray(need * _noise(rng, len(need), 4, 0.07))
 
     return draw
 
 
 def hot_water(year: Year) -> Draw:
     local, quarter = _local_time(year.clock)
-    habit = standard_days.hot_water_days()[(local.dayofweek >= 5).astype(np.int64), quarter]
+    pattern = standard_days.hot_water_days()[(local.dayofweek >= 5).astype(np.int64), quarter]
     season = 1 + 0.1 * np.cos(2 * np.pi * (local.dayofyear.to_numpy() - 30) / 365)
-    habit = habit * season * _wander(year.rng, len(habit), 96, 0.05)
+    pattern = pattern * season * _noise(year.rng, len(pattern), 96, 0.05)
 
     def draw(options: Mapping[str, float], rng: Generator) -> Floats:
-        rate = np.roll(habit, rng.integers(-3, 4)) * _wander(rng, len(habit), 96, 0.15)
+        rate = np.roll(pattern, rng.integers(-3, 4)) * _noise(rng, len(pattern), 96, 0.15)
         return _events(rng, rate, options["yearly_t"] * 1000 / DRAW_KG)
 
     return draw
@@ -83,15 +81,15 @@ def household(year: Year) -> Draw:
 
     local, quarter = _local_time(year.clock)
     kind = np.array([2, 2, 2, 2, 2, 0, 1])[local.dayofweek]
-    habit = standard_days.household_days()[local.month - 1, kind, quarter]
-    habit = habit * H25.dynamisation_function(local).to_numpy()
-    habit *= _wander(year.rng, len(habit), 96, 0.04) / habit.mean()
+    pattern = standard_days.household_days()[local.month - 1, kind, quarter]
+    pattern = pattern * H25.dynamisation_function(local).to_numpy()
+    pattern *= _noise(year.rng, len(pattern), 96, 0.04) / pattern.mean()
 
     def draw(options: Mapping[str, float], rng: Generator) -> Floats:
         flats = max(options["yearly_mwh"] / FLAT_MWH, 1)
-        rate = (np.roll(habit, rng.integers(-2, 3)) - STANDBY_SHARE).clip(0.02)
-        rate *= _wander(rng, len(rate), 96, 0.3 / flats**0.5)
-        rate *= _wander(rng, len(rate), 6, 0.8 / flats**0.5)
+        rate = (np.roll(pattern, rng.integers(-2, 3)) - STANDBY_SHARE).clip(0.02)
+        rate *= _noise(rng, len(rate), 96, 0.3 / flats**0.5)
+        rate *= _noise(rng, len(rate), 6, 0.8 / flats**0.5)
         uses = (1 - STANDBY_SHARE) * options["yearly_mwh"] * 4000 / APPLIANCE_KW
         used = _events(rng, rate, uses)
         return np.asarray(STANDBY_SHARE + (1 - STANDBY_SHARE) * used / used.mean())
@@ -107,7 +105,7 @@ def pv(year: Year) -> Draw:
     # Broken cloud flickers most; a clear or a closed sky hardly does.
     sunny = (dni / clear_dni).clip(0, 1)
     dni = dni + np.minimum(sunny, 1 - sunny) * clear_dni * _flicker(year)[lit]
-    dhi = dhi * _wander(year.rng, year.clock.steps, 2, 0.08)[lit]
+    dhi = dhi * _noise(year.rng, year.clock.steps, 2, 0.08)[lit]
 
     @lru_cache(maxsize=16)
     def output(tilt_deg: float, azimuth_deg: float) -> Floats:
@@ -117,7 +115,7 @@ def pv(year: Year) -> Draw:
 
     def draw(options: Mapping[str, float], rng: Generator) -> Floats:
         power = output(options["tilt_deg"], options["azimuth_deg"])
-        return power * _wander(rng, len(power), 3, 0.03)
+        return power * _noise(rng, len(power), 3, 0.03)
 
     return draw
 
@@ -178,7 +176,7 @@ def _trailing_mean(values: Floats, steps: int) -> Floats:
     return np.asarray(np.convolve(wrapped, np.full(steps, 1 / steps), "valid"), dtype=np.float64)
 
 
-def _wander(rng: Generator, steps: int, spacing: int, spread: float) -> Floats:
+def _noise(rng: Generator, steps: int, spacing: int, spread: float) -> Floats:
     """A positive factor near 1, drawn anew every `spacing` steps and joined by straight lines."""
     knots = np.exp(spread * rng.standard_normal(steps // spacing + 2) - spread**2 / 2)
     lines = np.multiply.outer(np.arange(spacing) / spacing, np.diff(knots))

@@ -44,13 +44,9 @@ def heating_days() -> Floats:
 def hot_water_days() -> Floats:
     """VDI 4655 hot water of apartment blocks, by day type (workday, Sunday) and quarter hour.
 
-    Each typical day is one measured day with its chance draws, so they are averaged and blurred.
+    Each typical day is one measured day with its random draws, so they are averaged and blurred.
     """
     rows = [row for row in _rows("vdi/vdi_data/VDI_4655_Typtage.csv") if row[0] == "MFH"]
-    days = np.array(
-        [
-            np.reshape([float(row[5]) for row in rows if row[1][1] == kind], (-1, 96)).mean(axis=0)
-            for kind in "WS"
-        ]
-    )
+    by_type = [[float(row[5]) for row in rows if row[1][1] == kind] for kind in "WS"]
+    days = np.array([np.reshape(values, (-1, 96)).mean(axis=0) for values in by_type])
     return _smooth(days / days.mean(axis=1, keepdims=True), 2.0)

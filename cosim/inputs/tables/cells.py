@@ -147,13 +147,9 @@ def _find_header(
 def _by_column(raw: Cells, rows: Any, names: list[str], header_line: int) -> Cells:
     path = raw.path
     if twice := [name for name, count in Counter(names).items() if name and count > 1]:
-        raise InputError(
-            *(
-                f"{path}, line {header_line}: column {quoted(name)} appears more than once; "
-                "rename or remove one"
-                for name in twice[:_SHOWN]
-            )
-        )
+        place = f"{path}, line {header_line}"
+        problem = "appears more than once; rename or remove one"
+        raise InputError(*(f"{place}: column {quoted(name)} {problem}" for name in twice[:_SHOWN]))
     offsets = rows.offsets.to_numpy()
     starts, widths = offsets[:-1], np.diff(offsets)
     flat = pc.utf8_trim(rows.flatten(), _PADDING)

@@ -29,9 +29,8 @@ def read_workbook(path: Path, limit_bytes: int, score: Score, sheet: str | None)
             raise _too_large(path, limit_bytes)
         with zipfile.ZipFile(path) as archive:
             # zipfile never unpacks more than an entry declares.
-            if sum(entry.file_size for entry in archive.infolist()) > limit_bytes:
-                raise _too_large(path, limit_bytes)
-            if _count_cells(archive) > MAX_WORKBOOK_CELLS:
+            size = sum(entry.file_size for entry in archive.infolist())
+            if size > limit_bytes or _count_cells(archive) > MAX_WORKBOOK_CELLS:
                 raise _too_large(path, limit_bytes)
         # An open file, as openpyxl would judge a path by its ending. It warns about styles.
         with (

@@ -29,7 +29,6 @@ def read_cells(path: Path, limit_bytes: int, score: Score, options: ReadOptions)
 
         cells = read_parquet(path, limit_bytes)
     else:
-        cells = split_cells(
-            path, read_text(path, limit_bytes, options.encoding, check_extent), score
-        )
+        text = read_text(path, limit_bytes, options.encoding, check_extent)
+        cells = split_cells(path, text, score)
     return replace(cells, decimal=options.decimal)

@@ -1,5 +1,6 @@
 """Cells as numbers, with the decimal mark taken from the file and never guessed."""
 
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -54,12 +55,10 @@ class Numbers:
     def read(self, column: str, blank: float | None = None) -> Floats:
         """The fast twin of `read_spelled`, which it calls unless the column is plain."""
         if self._plain:
-            try:
+            with suppress(pa.ArrowInvalid):
                 values = np.array(self._cells.columns[column].cast(pa.float64()), dtype=np.float64)
-            except pa.ArrowInvalid:
-                return self.read_spelled(column, blank)
-            if np.isfinite(values).all():
-                return values
+                if np.isfinite(values).all():
+                    return values
         return self.read_spelled(column, blank)
 
     def read_spelled(self, column: str, blank: float | None = None) -> Floats:
@@ -93,9 +92,8 @@ class Numbers:
                 )
             by_comma |= either & (marks == {","})
         swapped = pc.replace_substring(pc.replace_substring(strings, ".", ""), ",", ".")
-        digits = pc.replace_substring_regex(
-            pc.if_else(by_comma, swapped, strings), f",|{_GROUP}", ""
-        )
+        pointed = pc.if_else(by_comma, swapped, strings)
+        digits = pc.replace_substring_regex(pointed, f",|{_GROUP}", "")
         values = np.array(pc.if_else(empty, "0", digits).cast(pa.float64()), dtype=np.float64)
         cells.refuse(np.flatnonzero(~np.isfinite(values)), not_a_number)
         if blank is not None:

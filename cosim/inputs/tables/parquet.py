@@ -9,19 +9,12 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from cosim.errors import InputError
-from cosim.inputs.tables.cells import (
-    MAX_CELLS,
-    MAX_COLUMNS,
-    MAX_LINES,
-    UNNAMED,
-    Cells,
-    normalise,
-    quoted,
-)
+from cosim.inputs.tables import cells
+from cosim.inputs.tables.cells import MAX_CELLS, MAX_COLUMNS, MAX_LINES, normalise, quoted
 from cosim.inputs.tables.numbers import EITHER
 
 
-def read_parquet(path: Path, limit_bytes: int) -> Cells:
+def read_parquet(path: Path, limit_bytes: int) -> cells.Cells:
     too_large = InputError(
         f"{path}: too large, the limits are {limit_bytes / 1e6:.3g} MB unpacked, {MAX_LINES:,} "
         f"rows, {MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells; shorten it"
@@ -30,9 +23,8 @@ def read_parquet(path: Path, limit_bytes: int) -> Cells:
         footer = pq.read_metadata(path)
         rows, width = footer.num_rows, footer.num_columns
         size = sum(footer.row_group(i).total_byte_size for i in range(footer.num_row_groups))
-        if rows > MAX_LINES or width > MAX_COLUMNS or rows * width > MAX_CELLS:
-            raise too_large
-        if max(size, rows * width * 4) > limit_bytes:
+        too_many = rows > MAX_LINES or width > MAX_COLUMNS or rows * width > MAX_CELLS
+        if too_many or max(size, rows * width * 4) > limit_bytes:
             raise too_large
         schema = footer.schema.to_arrow_schema()
         for field in schema:
@@ -53,11 +45,11 @@ def read_parquet(path: Path, limit_bytes: int) -> Cells:
         raise InputError(f"{path}: no rows; add the data")
     columns = {}
     for title, strings in zip(table.column_names, spelled, strict=True):
-        name = UNNAMED if title in ("", "__index_level_0__") else normalise(title)
+        name = cells.UNNAMED if title in ("", "__index_level_0__") else normalise(title)
         if name in columns:
             raise InputError(f"{path}: column {quoted(name)} appears more than once; rename one")
         columns[name] = strings
-    return Cells(path, ",", columns, np.arange(1, rows + 1), row_word="row")
+    return cells.Cells(path, ",", columns, np.arange(1, rows + 1), row_word="row")
 
 
 def _text_bytes(chunk: Any) -> int:

@@ -48,14 +48,8 @@ class Table:
 
 def read_table(path: Path, required: Sequence[str], options: ReadOptions | None = None) -> Table:
     wanted = {normalise(name) for name in required}
-    table = Table(
-        read_cells(
-            path,
-            LIMIT_BYTES,
-            lambda names: len(wanted.intersection(names)),
-            options or ReadOptions(),
-        )
-    )
+    options = options or ReadOptions()
+    table = Table(read_cells(path, LIMIT_BYTES, lambda names: len(wanted & set(names)), options))
     if missing := [name for name in required if normalise(name) not in table.columns]:
         raise InputError(*(_missing(table, name) for name in missing))
     last = len(table) - 1

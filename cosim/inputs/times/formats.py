@@ -9,17 +9,8 @@ ORDERS = ("ymd", "dmy", "mdy")
 _EPOCH = date(1970, 1, 1)
 _SPREADSHEET_EPOCH_DAYS = 25_569
 _OFFSETS_H = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "mez": 1, "cest": 2, "mesz": 2}
-_MONTHS = {
-    name: number
-    for number, names in enumerate(
-        (
-            *("jan jän", "feb", "mar mär mrz", "apr", "may mai", "jun"),
-            *("jul", "aug", "sep", "oct okt", "nov", "dec dez"),
-        ),
-        1,
-    )
-    for name in names.split()
-}
+_MONTH_NAMES = "jan jän, feb, mar mär mrz, apr, may mai, jun, jul, aug, sep, oct okt, nov, dec dez"
+_MONTHS = {name: n for n, names in enumerate(_MONTH_NAMES.split(","), 1) for name in names.split()}
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+")
 _COMPACT = re.compile(r"((?:19|2\d)\d{6})[t _]?(\d\d)(\d\d)(\d\d)?(z|[+-][\d:]+)?")
 _TIMESTAMP = re.compile(r"(.*?)(?:t|_|,? +(?:at )?)(\d\d?[:.]\d\d(?!\.\d{4}).*)")
@@ -38,12 +29,8 @@ def split_timestamp(timestamp: str) -> tuple[str, str]:
     if match := _COMPACT.fullmatch(timestamp):
         return match[1], f"{match[2]}:{match[3]}:{match[4] or '00'}{match[5] or ''}"
     if re.fullmatch(r"\d{9,10}(\.0*)?|\d{13}", timestamp):
-        unix_s = (
-            int(timestamp[:10])
-            if len(timestamp) == 13 and "." not in timestamp
-            else int(float(timestamp))
-        )
-        return _from_seconds(unix_s, "z")
+        in_ms = len(timestamp) == 13 and "." not in timestamp
+        return _from_seconds(int(timestamp[:10]) if in_ms else int(float(timestamp)), "z")
     if re.fullmatch(r"[2-7]\d{4}([.,]\d+)?", timestamp):
         # A spreadsheet's day number; it is often saved with too few digits for seconds.
         days = float(timestamp.replace(",", ".")) - _SPREADSHEET_EPOCH_DAYS

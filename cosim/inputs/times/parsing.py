@@ -66,9 +66,7 @@ def read_instants(
                 f"`{options.key}.zone` to the file's time zone, such as Europe/Vienna or UTC"
             )
         local = local[::-1] if wall[0] > wall[-1] else local
-        utc[local] = _localise(cells, timestamps, wall, local, options.zone, options.key)
-        if not series:
-            _refuse_ambiguous(cells, timestamps, wall, local, options.zone)
+        utc[local] = _localise(cells, timestamps, wall, local, options.zone, options.key, series)
     return np.asarray(utc, dtype=np.int64)
 
 
@@ -101,7 +99,7 @@ def _days(cells: Cells, timestamps: list[str], dates: list[str], options: ReadOp
 
 
 def _localise(
-    cells: Cells, timestamps: list[str], wall: Ints, rows: Ints, zone: str, key: str
+    cells: Cells, timestamps: list[str], wall: Ints, rows: Ints, zone: str, key: str, series: bool
 ) -> Ints:
     import pandas as pd
 
@@ -115,21 +113,11 @@ def _localise(
             f"the file ignores summer time, set `{key}.zone` to UTC or Etc/GMT-1 (which is UTC+1)"
         ),
     )
+    if not series:
+        twice = f"comes twice in {zone}, as the clocks go back; {_FIX}"
+        ambiguous = naive.tz_localize(time_zone(zone), ambiguous="NaT").isna()
+        cells.refuse(rows[ambiguous], lambda row: f"{quoted(timestamps[row])} {twice}")
     return np.asarray(aware.as_unit("s").asi8, dtype=np.int64)
-
-
-def _refuse_ambiguous(
-    cells: Cells, timestamps: list[str], wall: Ints, rows: Ints, zone: str
-) -> None:
-    import pandas as pd
-
-    naive = pd.DatetimeIndex(wall[rows].astype("datetime64[s]"))
-    cells.refuse(
-        rows[naive.tz_localize(time_zone(zone), ambiguous="NaT").isna()],
-        lambda row: (
-            f"{quoted(timestamps[row])} comes twice in {zone}, as the clocks go back; {_FIX}"
-        ),
-    )
 
 
 def _step_s(cells: Cells, timestamps: list[str], utc: Ints, order: Ints) -> int:

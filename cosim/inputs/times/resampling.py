@@ -28,9 +28,8 @@ def resample(values: Floats, source: Clock, target: Clock) -> Floats:
 def resample_by_integral(values: Floats, source: Clock, target: Clock) -> Floats:
     """Means over the target's intervals, counting zero outside the source."""
     lead_s = round((target.start - source.start).total_seconds())
-    edges_s = (lead_s + np.arange(target.steps + 1) * target.step_s).clip(
-        0, source.steps * source.step_s
-    )
+    end_s = source.steps * source.step_s
+    edges_s = (lead_s + np.arange(target.steps + 1) * target.step_s).clip(0, end_s)
     whole, rest_s = np.divmod(edges_s, source.step_s)
     integral = np.append(0.0, values.cumsum())[whole]
     integral += np.append(values, 0.0)[whole] * (rest_s / source.step_s)

@@ -70,9 +70,8 @@ class TimeSeriesFile:
         """A tick for each row, starting at its timestamp, and the rows in order of time."""
         columns = [self.cells.columns[name].to_pylist() for name in self._time_names]
         timestamps = [" ".join(parts) for parts in zip(*columns, strict=True)]
-        start_s, step_s, order = read_times(
-            self.cells, timestamps, self._options, header_offset_s(self._time_names)
-        )
+        offset_s = header_offset_s(self._time_names)
+        start_s, step_s, order = read_times(self.cells, timestamps, self._options, offset_s)
         return Clock(instant(start_s), step_s, len(order)), order
 
     @property

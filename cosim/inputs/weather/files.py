@@ -2,7 +2,7 @@
 
 import logging
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -14,14 +14,9 @@ from cosim.errors import InputError, Problems, suggest
 from cosim.inputs.profiles.files import read_series
 from cosim.inputs.tables.text import read_text
 from cosim.inputs.times.resampling import QUARTER_S, resample
+from cosim.inputs.weather import reference_years
 from cosim.inputs.weather.formats import AIR_RANGE_C, SUN_RANGE_W_M2, HourlyWeather, read_hours
-from cosim.inputs.weather.reference_years import (
-    WeatherSeries,
-    WeatherSource,
-    reference_weather,
-    repeat_on_clock,
-    spread,
-)
+from cosim.inputs.weather.reference_years import WeatherSeries, WeatherSource
 
 LIMIT_BYTES = 60_000_000
 _YEAR_S = 365 * DAY_S
@@ -66,7 +61,8 @@ def read_weather(
     ahead = round(4 * hours.ahead_h)
 
     def typical(clock: Clock) -> WeatherSeries:
-        return WeatherSeries(clock, north, east, *repeat_on_clock(values, ahead, clock))
+        repeated = reference_years.repeat_on_clock(values, ahead, clock)
+        return WeatherSeries(clock, north, east, *repeated)
 
     return WeatherSource(path.name, source_step_s, None, typical)
 
@@ -79,7 +75,7 @@ class _Measured:
     latitude_deg: float
     longitude_deg: float
     region: int
-    warned: bool = field(default=False, init=False)
+    warned: bool = False
 
     def at(self, clock: Clock) -> WeatherSeries:
         """Outside the span, a stand-in: yearly totals can only be shared out over whole years."""
@@ -108,9 +104,10 @@ class _Measured:
                 *(self.path, format_time(span.start), format_time(span.end), self.region),
             )
         # Moved to the site's solar time, and by half a year south of the equator.
-        east_deg = self.longitude_deg - reference_weather(self.region, span).longitude_deg
+        reference = reference_years.reference_source(self.region)
+        east_deg = self.longitude_deg - reference.at(span).longitude_deg
         shift = round((240 * east_deg + 182 * DAY_S * (self.latitude_deg < 0)) / span.step_s)
-        other = reference_weather(self.region, wide.window(shift, shift + wide.steps))
+        other = reference.at(wide.window(shift, shift + wide.steps))
         return np.array([other.outdoor_c, other.ghi_w_m2, other.dhi_w_m2])
 
 
@@ -124,12 +121,12 @@ def _quarters(hours: HourlyWeather) -> list[Floats]:
     # The first and last hours stretch or shrink to the file's ends, so no energy is lost.
     sun_h[0], sun_h[-1] = min(0, sun_h[1] - 0.25), max(count, sun_h[-2] + 0.25)
     suns = [sun for sun in (hours.ghi_w_m2, hours.dhi_w_m2) if sun is not None]
-    return rows + [spread(sun.clip(0), sun_h, edges_h) for sun in suns]
+    return rows + [reference_years.spread(sun.clip(0), sun_h, edges_h) for sun in suns]
 
 
 def _table(path: Path, step_s: int, zone: str | None) -> tuple[Clock, int, list[Floats]]:
     try:
-        series = read_series(path, step_s, zone)
+        series, source_step_s = read_series(path, step_s, zone)
     except InputError as error:
         raise InputError(
             *(_for_weather(problem) for problem in error.problems),
@@ -153,7 +150,7 @@ def _table(path: Path, step_s: int, zone: str | None) -> tuple[Clock, int, list[
             )
         rows.append(values if name == "outdoor_c" else values.clip(0))
     problems.raise_any()
-    return series.clock, series.source_step_s, rows
+    return series.clock, source_step_s, rows
 
 
 def _for_weather(problem: str) -> str:

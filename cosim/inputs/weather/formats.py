@@ -65,10 +65,11 @@ class _Rows:
     def numbers(self, name: str) -> Floats:
         return np.array([_number(cell) for cell in self.cells(name)])
 
-    def readings(self, *wanted: tuple[str, float, tuple[float, float]]) -> list[Floats]:
-        """Each column times its factor. Every format's mark for 'missing' is out of range."""
+    def readings(self, air: str, *sun: str, to_c: float = 1, to_w_m2: float = 1) -> list[Floats]:
+        """Temperature, then irradiances. Every format's mark for 'missing' is out of range."""
         problems, columns = Problems(), []
-        for name, factor, (low, high) in wanted:
+        for name in (air, *sun):
+            factor, (low, high) = (to_c, AIR_RANGE_C) if name == air else (to_w_m2, SUN_RANGE_W_M2)
             columns.append(values := self.numbers(name) * factor)
             bad = np.flatnonzero(~((values >= low) & (values <= high)))
             for row in bad[:3]:
@@ -94,14 +95,9 @@ class _Rows:
                 ) from None
         problems, steps = Problems(), np.diff(hours)
         for row in np.flatnonzero(steps != 1)[:5].tolist():
-            problems.add(
-                f"{self.place(row + 1)}: "
-                + (
-                    f"a gap of {steps[row] - 1} h before this row; fill it in"
-                    if steps[row] > 1
-                    else "this hour is repeated or out of order; keep one station, each hour once"
-                )
-            )
+            gap = f"a gap of {steps[row] - 1} h before this row; fill it in"
+            repeat = "this hour is repeated or out of order; keep one station, each hour once"
+            problems.add(f"{self.place(row + 1)}: {gap if steps[row] > 1 else repeat}")
         problems.raise_any()
         if typical and len(hours) != YEAR_H:
             raise InputError(
@@ -144,9 +140,7 @@ def _epw(path: Path, lines: list[str], head: list[str], at: int) -> HourlyWeathe
     typical = len(day) == YEAR_H and day[0] % 10_000 == 101 and 229 not in day % 10_000
     mixed = bool((np.diff(day // 10_000) < 0).any())
     first_h = rows.first_hour(day, rows.numbers("hour") - 1, typical or mixed)
-    air_c, ghi, dhi = rows.readings(
-        (names[6], 1, AIR_RANGE_C), (names[13], 1, SUN_RANGE_W_M2), (names[15], 1, SUN_RANGE_W_M2)
-    )
+    air_c, ghi, dhi = rows.readings(names[6], names[13], names[15])
     hours = HourlyWeather(first_h, air_c, ghi, dhi, (latitude_deg, longitude_deg), ahead_h)
     if (offset_h := _stated(head, _SUN_OFFSET)) is not None:
         # PVGIS writes its UTC rows unchanged, whatever time zone the header names.
@@ -157,13 +151,9 @@ def _epw(path: Path, lines: list[str], head: list[str], at: int) -> HourlyWeathe
 def _pvgis(path: Path, lines: list[str], head: list[str], at: int) -> HourlyWeather:
     rows = _Rows(path, lines, at + 1, _names(head[at]))
     timestamps = [cell.partition(":") for cell in rows.cells("time(utc)")]
-    day, time = (
-        np.array([_number(timestamp[part]) for timestamp in timestamps]) for part in (0, 2)
-    )
+    day, time = np.array([(_number(day), _number(time)) for day, _, time in timestamps]).T
     rows.first_hour(day, time // 100, typical=True)
-    air_c, ghi, dhi = rows.readings(
-        ("t2m", 1, AIR_RANGE_C), ("g(h)", 1, SUN_RANGE_W_M2), ("gd(h)", 1, SUN_RANGE_W_M2)
-    )
+    air_c, ghi, dhi = rows.readings("t2m", "g(h)", "gd(h)")
     north = _stated(head, r"latitude \(decimal degrees\):\s*" + _NUMBER)
     east = _stated(head, r"longitude \(decimal degrees\):\s*" + _NUMBER)
     site_deg = None if north is None or east is None else (north, east)
@@ -175,16 +165,14 @@ def _pvgis(path: Path, lines: list[str], head: list[str], at: int) -> HourlyWeat
 def _knmi(path: Path, lines: list[str], head: list[str], at: int) -> HourlyWeather:
     rows = _Rows(path, lines, at + 1, ["hh" if n == "h" else n for n in _names(head[at])])
     first_h = rows.first_hour(rows.numbers("yyyymmdd"), rows.numbers("hh") - 1, typical=False)
-    air_c, ghi = rows.readings(("t", 0.1, AIR_RANGE_C), ("q", 1e4 / 3600, SUN_RANGE_W_M2))
+    air_c, ghi = rows.readings("t", "q", to_c=0.1, to_w_m2=1e4 / 3600)
     return HourlyWeather(first_h, air_c, ghi, None, site_deg=(52.1, 5.18))  # De Bilt, mid-country
 
 
 def _dwd(path: Path, lines: list[str], head: list[str], at: int) -> HourlyWeather:
     rows = _Rows(path, lines, at + 1, head[at].split())
     rows.first_hour(rows.numbers("mm") * 100 + rows.numbers("dd"), rows.numbers("hh") - 1, True)
-    air_c, beam, dhi = rows.readings(
-        ("t", 1, AIR_RANGE_C), ("b", 1, SUN_RANGE_W_M2), ("d", 1, SUN_RANGE_W_M2)
-    )
+    air_c, beam, dhi = rows.readings("t", "b", "d")
     hours = HourlyWeather(None, air_c, beam + dhi, dhi, ahead_h=1.0)
     angles = re.findall(r"(\d{1,3})[^\d\s]{1,2}\s*(\d\d?)'", "\n".join(head[:at]))
     if "ik" not in rows.names or len(angles) != 2:
@@ -195,11 +183,7 @@ def _dwd(path: Path, lines: list[str], head: list[str], at: int) -> HourlyWeathe
 
 
 def _split(line: str, most: int = -1) -> list[str]:
-    if ";" in line:
-        return line.split(";", most)
-    if "\t" in line:
-        return line.split("\t", most)
-    return line.split("," if "," in line else None, most)
+    return line.split(next((mark for mark in ";\t," if mark in line), None), most)
 
 
 def _names(header: str) -> list[str]:

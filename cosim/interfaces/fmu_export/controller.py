@@ -8,12 +8,7 @@ from typing import Any
 
 import yaml
 
-from cosim.control.assignment import (
-    Assignment,
-    assign_controllers,
-    controller_class,
-    describe_sites,
-)
+from cosim.control.assignment import Assignment, assign_controllers, describe_sites
 from cosim.control.instance import ControllerInstance, Requirements
 from cosim.errors import InputError, suggest
 from cosim.execution.setup import Setup
@@ -30,12 +25,12 @@ def pack_controller(
     assignment = _assignment(case, setup, building or setup.names[0])
     instance = ControllerInstance(assignment)
     instance.controller.close()
-    requirements, signals, site = instance.requirements, setup.district.signals, assignment.site
+    required, signals, site = instance.requirements, setup.district.signals, assignment.site
     plant, grid, _ = setup.layouts
     sensors = [*plant.building, *grid.building, *plant.district, *grid.district]
-    length = -(-requirements.horizon_s // requirements.period_s)
+    length = -(-required.horizon_s // required.period_s)
     forecasts = [*setup.inputs.building, *setup.inputs.district]
-    outputs = [*site.setpoints, *requirements.outputs]
+    outputs = [*site.setpoints, *required.outputs]
     # FMI has one name space, where a setpoint may be named like the sensor of its effect.
     inputs = {f"sensor.{name}" if name in outputs else name: name for name in sensors}
     taken = {*outputs, *inputs, "start_unix_s"}
@@ -52,7 +47,7 @@ def pack_controller(
     plan = {
         "use": use,
         "options": assignment.options,
-        "period_s": requirements.period_s,
+        "period_s": required.period_s,
         "zone": site.zone,
         "building": site.name,
         "buildings": {
@@ -73,9 +68,7 @@ def pack_controller(
         "length": length,
     }
     try:
-        files = (
-            pack(ControllerSlave, "cosim_controller", ports, requirements.period_s, plan) | carried
-        )
+        files = pack(ControllerSlave, "cosim_controller", ports, required.period_s, plan) | carried
     except TypeError as error:
         raise InputError(f"{assignment.place}.options: {error}; put that value in quotes") from None
     mapped = {port: name for port, name in inputs.items() if port != name}
@@ -87,30 +80,26 @@ def pack_controller(
         if re.fullmatch(r"[A-Za-z_][\w.]*", name)
         and all(math.isfinite(s.parameters.get(name, math.nan)) for s in sites.values())
     }
-    block = _block(str(out), requirements, {"inputs": mapped, "parameters": shared})
+    block = _block(str(out), required, {"inputs": mapped, "parameters": shared})
     files["documentation/controller.yaml"] = block.encode()
     if fixed := parameters.keys() - shared.keys():
         block += f"# In every building these keep {site.name}'s value: {', '.join(sorted(fixed))}\n"
     return files, f"To use it in a study:\n\n{block}"
 
 
-def _block(use: str, requirements: Requirements, options: dict[str, Any]) -> str:
-    keys = {"use": use, "period_s": requirements.period_s, "options": options}
+def _block(use: str, required: Requirements, options: dict[str, Any]) -> str:
+    keys = {"use": use, "period_s": required.period_s, "options": options}
     return yaml.safe_dump({"controller": keys}, sort_keys=False, allow_unicode=True)
 
 
 def _assignment(case: Case, setup: Setup, building: str) -> Assignment:
     if building not in setup.names:
         raise InputError(f"--building: there is no '{building}'; {suggest(building, setup.names)}")
-    for assignment in assign_controllers(case, setup.district):
-        if assignment.site.name == building and not assignment.guards:
-            if assignment.use.lower().endswith(".fmu") or assignment.use.startswith(
-                ("http://", "https://")
-            ):
-                raise InputError(
-                    f"{assignment.place}: {assignment.use} is no Python class; export its source"
-                )
-            return assignment
+    for own in assign_controllers(case, setup.district):
+        if own.site.name == building and not own.guards:
+            if own.use.lower().endswith(".fmu") or own.use.startswith(("http://", "https://")):
+                raise InputError(f"{own.place}: {own.use} is no Python class; export its source")
+            return own
     raise InputError(
         f"{case.place('controller')}: {building} has no cosim.Controller of its own, and a "
         "district controller cannot be exported; choose another --scenario or --building"
@@ -123,7 +112,6 @@ def _carry(use: str) -> tuple[str, dict[str, bytes]]:
         return use, {}
     folder = Path(file).parent
     files = {Path(file).name: Path(file).read_bytes()}
-    controller_class(use)
     for name, module in list(sys.modules.items()):
         stem = name.replace(".", "/")
         for beside in (f"{stem}.py", f"{stem}/__init__.py"):

@@ -16,7 +16,7 @@ from cosim.interfaces.live.pace import Pace
 from cosim.interfaces.live.tables import MEASUREMENTS, SETPOINTS, SIGNALS
 from cosim.moved import current_keys
 
-_GRACE_S = 5.0  # for a measurement that is stamped on the step to arrive
+_GRACE_S = 5.0  # for a measurement that is taken on the step to arrive
 _NAMED = 5
 
 
@@ -76,30 +76,24 @@ class ControllerSide:
             pace.pause(since)
 
     def _step(self, tick: int) -> None:
-        points, journal = self._points, self._journal
+        points, journal, controllers = self._points, self._journal, self._setup.controllers
         now = self._setup.clock.window(tick, tick + 1)
         values = read(self._database, points.sensors, points.is_state, now, self._max_age_s)[:, 0]
         if lacking := [points.sensors[n] for n in np.flatnonzero(np.isnan(values))]:
             more = f" and {len(lacking) - _NAMED} more" * (len(lacking) > _NAMED)
-            return self._write_safe_setpoints(
-                tick, f"no fresh value of {', '.join(lacking[:_NAMED])}{more}"
-            )
+            return self._fail_safe(tick, f"no fresh value of {', '.join(lacking[:_NAMED])}{more}")
         self._past.learn(tick)
         sensors = np.full(len(points.start), np.nan)
         sensors[points.slots] = values
         try:
             setpoints = self._decide(tick, sensors)
         except (InputError, RunError) as error:
-            self._write_safe_setpoints(tick, str(error))
+            self._fail_safe(tick, str(error))
             raise
         kept = {"seen": tick, "current_from": self._current_from}
-        state = journal.pack(
-            tick, lambda: kept | {"controllers": self._setup.controllers.get_state()}
-        )
+        state = journal.pack(tick, lambda: kept | {"controllers": controllers.get_state()})
         if tick < self._current_from:
-            return self._write_safe_setpoints(
-                tick, "waiting for the controller's next period", state
-            )
+            return self._fail_safe(tick, "waiting for the controller's next period", state)
         if self._safe:
             self._safe = False
             journal.note(tick, "resumed", "the controller is in charge again")
@@ -108,7 +102,8 @@ class ControllerSide:
     def _decide(self, tick: int, sensors: Floats) -> Floats:
         controllers = self._setup.controllers
         if tick > self._seen + 1:
-            self._catch_up(tick, sensors)
+            current_from = controllers.catch_up(self._seen, tick, sensors)
+            self._current_from = max(self._current_from, current_from)
         setpoints, row = controllers.step(tick, *np.split(sensors, [self._setup.plant.layout.size]))
         self._seen = tick
         if tick >= self._setup.warmup:
@@ -124,11 +119,7 @@ class ControllerSide:
         causes = (f"; last logged for {f['building']} at {f['time']}: {f['cause']}" for f in last)
         return "a controller failed" + "".join(causes)
 
-    def _catch_up(self, tick: int, sensors: Floats) -> None:
-        current_from = self._setup.controllers.catch_up(self._seen, tick, sensors)
-        self._current_from = max(self._current_from, current_from)
-
-    def _write_safe_setpoints(self, tick: int, cause: str, state: bytes | None = None) -> None:
+    def _fail_safe(self, tick: int, cause: str, state: bytes | None = None) -> None:
         self._safe = True
         self._journal.note(tick, "safe", cause)
         self._journal.commit(tick, SETPOINTS, self._points.setpoints, self._points.safe, state)

@@ -10,19 +10,14 @@ from typing import Any
 from cosim.clock import format_time
 from cosim.errors import InputError, Problems
 from cosim.execution.setup import Setup, set_up
+from cosim.interfaces.live import registration
 from cosim.interfaces.live.controller_side import ControllerSide
 from cosim.interfaces.live.data_points import DataPoints
 from cosim.interfaces.live.database import Database
 from cosim.interfaces.live.field_side import FieldSide
 from cosim.interfaces.live.journal import Journal
 from cosim.interfaces.live.pace import Pace
-from cosim.interfaces.live.registration import (
-    check_same,
-    create_tables,
-    register,
-    registered,
-    settings_of,
-)
+from cosim.interfaces.live.registration import check_same, settings_of
 from cosim.study.load import Case, Study
 from cosim.system.interrupts import stop_request
 
@@ -57,8 +52,8 @@ def operate(
         pace.stop = cleanup.enter_context(stop_request())
         database = Database(address, pace, say)
         cleanup.callback(database.close)
-        create_tables(database)
-        run = registered(database)
+        registration.create_tables(database)
+        run = registration.registered(database)
         while True:
             if not pace.simulated:
                 now = datetime.fromtimestamp(time() // step_s * step_s, UTC)
@@ -68,7 +63,7 @@ def operate(
                 check_same(database, run, case.settings, pace.simulated)
             setup = _prepare(case, pace, field, run is None, cleanup)
             points = DataPoints(setup, sensors)
-            run = register(database, case.settings, pace.simulated)
+            run = registration.register(database, case.settings, pace.simulated)
             # Two sides that start together may have read the clock in different steps.
             if not starts_now or settings_of(run).time.start == case.settings.time.start:
                 break

@@ -1,19 +1,10 @@
 """The tables of live operation. Times are seconds since 1970 in UTC, which no dialect misreads."""
 
-from sqlalchemy import (
-    Boolean,
-    Column,
-    Double,
-    Integer,
-    LargeBinary,
-    MetaData,
-    String,
-    Table,
-    Text,
-)
+import sqlalchemy as sa
+from sqlalchemy import Column, Double, Integer, String, Table, Text
 
 FORMAT = 1
-METADATA = MetaData()
+METADATA = sa.MetaData()
 
 
 def _series(name: str) -> Table:
@@ -50,7 +41,7 @@ RUN = Table(
     METADATA,
     Column("id", Integer, primary_key=True, autoincrement=False),  # always 1: one run a database
     Column("format", Integer, nullable=False),
-    Column("simulated", Boolean, nullable=False),
+    Column("simulated", sa.Boolean, nullable=False),
     Column("study", Text, nullable=False),
     Column("input_hashes", Text, nullable=False),
 )
@@ -60,5 +51,5 @@ STATE = Table(
     Column("side", String(16), primary_key=True),
     Column("owner", String(32), nullable=False),
     Column("next_tick", Integer, nullable=False),
-    Column("state", LargeBinary),
+    Column("state", sa.LargeBinary),
 )

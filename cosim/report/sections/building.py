@@ -49,13 +49,9 @@ def _detail(shown: FinishedRun, weeks: list[Window], zone: str, budget: int) -> 
         means = f", means of {merged} steps" * (merged > 1)
         local = times[start:end:merged].tz_localize(None).to_numpy().astype("M8[s]").astype(str)
         series = [_means(values, merged).T for values in _read(shown, start, end, rows)]
-        panels.append(
-            {
-                "title": f"{week.title}, {dates(week)}{means}",
-                "times": local.tolist(),
-                "values": [[_packed(values) for values in signal] for signal in series],
-            }
-        )
+        title = f"{week.title}, {dates(week)}{means}"
+        packed = [[_packed(values) for values in signal] for signal in series]
+        panels.append({"title": title, "times": local.tolist(), "values": packed})
     return {
         "label": shown.label,
         "total": len(names),

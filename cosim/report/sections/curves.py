@@ -51,7 +51,7 @@ def _curve(
     plots = [("Duration curve", "", _duration(lines, y_axis))]
     for week in weeks:
         detail = ", ".join(filter(None, [dates(week), week.reason]))
-        plots.append((week.title, detail, _course(lines, week, runs.zone, y_axis)))
+        plots.append((week.title, detail, _time_series(lines, week, runs.zone, y_axis)))
     return {
         "title": title,
         "formulas": list(dict.fromkeys(formulas.values())),
@@ -71,7 +71,7 @@ def _duration(lines: Lines, y_axis: dict[str, Any]) -> Figure:
     return figure(traces, xaxis=x_axis, yaxis=y_axis)
 
 
-def _course(lines: Lines, window: Window, zone: str, y_axis: dict[str, Any]) -> Figure:
+def _time_series(lines: Lines, window: Window, zone: str, y_axis: dict[str, Any]) -> Figure:
     traces = []
     for shown, values in lines:
         times = shown.recorded.times.tz_convert(zone)

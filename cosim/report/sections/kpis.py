@@ -67,13 +67,13 @@ def swept_keys(runs: Runs) -> list[str]:
 
 def families(runs: Runs) -> list[str]:
     """Each run's scenario; with its folder if several have it, so that no mean mixes campaigns."""
-    homes: dict[str, dict[object, int]] = {}
+    folders: dict[str, dict[object, int]] = {}
     for shown in runs.shown:
-        seen = homes.setdefault(shown.scenario, {})
-        seen.setdefault(shown.run.path.parent, len(seen) + 1)
+        numbers = folders.setdefault(shown.scenario, {})
+        numbers.setdefault(shown.run.path.parent, len(numbers) + 1)
     return [
-        f"{s.scenario} ({homes[s.scenario][s.run.path.parent]}: {s.run.path.parent.name})"
-        if len(homes[s.scenario]) > 1
+        f"{s.scenario} ({folders[s.scenario][s.run.path.parent]}: {s.run.path.parent.name})"
+        if len(folders[s.scenario]) > 1
         else s.scenario
         for s in runs.shown
     ]

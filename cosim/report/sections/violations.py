@@ -89,18 +89,18 @@ def _limits(shown: FinishedRun) -> list[Limit]:
 
 def _check(shown: FinishedRun, limit: Limit, zone: ZoneInfo, by_building: bool) -> list[Violation]:
     whole = shown.series(limit.signal, keep=False)[:, None]
-    rows = list(_breaches(shown, limit, zone, [whole], [_DISTRICT]))
+    rows = list(_violations(shown, limit, zone, [whole], [_DISTRICT]))
     if rows and by_building and limit.building_formula:
         # A building that lacks one of the summed signals still has the others.
         terms = [shown.by_part(term) for term in limit.building_formula.split(" + ")]
         parts = (np.nansum(p, axis=0) if len(p) > 1 else p[0] for p in zip(*terms, strict=True))
-        found = list(_breaches(shown, limit, zone, parts, shown.run.info["buildings"]))
+        found = list(_violations(shown, limit, zone, parts, shown.run.info["buildings"]))
         remark = f"{len(found)} of {len(shown.run.info['buildings'])} buildings"
         rows = [rows[0]._replace(remark=remark), *found[:_BUILDINGS]]
     return rows
 
 
-def _breaches(
+def _violations(
     shown: FinishedRun, limit: Limit, zone: ZoneInfo, parts: Iterable[Floats], places: list[str]
 ) -> Iterator[Violation]:
     """The worst place first."""
@@ -115,11 +115,9 @@ def _breaches(
     for i in np.argsort(-worst, kind="stable"):
         if steps[i]:
             time = _local(shown.clock.time(int(first[i])), zone)
-            duration_h = int(steps[i]) * shown.run.info["step_s"] / 3600
+            hours = int(steps[i]) * shown.run.info["step_s"] / 3600
             value = float(limit.side * worst[i]) if limit.unit else None
-            yield Violation(
-                shown.label, limit.title, places[i], time, duration_h, value, limit.unit
-            )
+            yield Violation(shown.label, limit.title, places[i], time, hours, value, limit.unit)
 
 
 def _faults(shown: FinishedRun, zone: ZoneInfo) -> list[Violation]:

@@ -1,4 +1,4 @@
-// As cosim.results.summary.to_csv: text that a spreadsheet would run gets an apostrophe.
+// As cosim.results.campaign_folder.to_csv: text that a spreadsheet would run gets an apostrophe.
 function csvCell(value) {
   if (typeof value !== "string") return value ?? "";
   const text = /^[\s\x1c-\x1f\x85]*[=+\-@]/.test(value) ? `'${value}` : value;
