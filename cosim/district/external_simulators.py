@@ -20,6 +20,7 @@ class ExternalSimulator:
     kind: Any
     inputs: list[dict[str, Sum]]
     outputs: list[dict[str, int]]
+    buildings: list[str]  # of the entities; none if there is one for the district
 
 
 def _rows(simulator: Simulator, signals: Signals) -> list[Row]:
@@ -48,4 +49,5 @@ def attach(name: str, place: str, simulator: Simulator, signals: Signals) -> Ext
         load_class(simulator.use, "simulators", (object,)) if simulator.use else None,
         [{attr: signals.source(formula, row) for attr, formula in read.items()} for row in rows],
         [{a: signals.layout.slot(s, row) for a, s in simulator.outputs.items()} for row in rows],
+        [signals.buildings.names[row] for row in rows if row is not None],
     )

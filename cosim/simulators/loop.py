@@ -35,10 +35,16 @@ class Loop:
     def run(self, first: int, stop: int) -> None:
         sensors = (self._setup.plant.sensors, self.grid_sensors)
         simulate(self.nodes, sensors, first, stop, self._setup.clock.step_s, self._external)
-        # mosaik ends quietly if a simulator in another process raises.
-        if self._tick < stop - 1:
-            when = format_time(self._setup.clock.time(self._tick + 1))
-            raise RunError(f"an attached simulator ended the run at {when}")
+        when = format_time(self._setup.clock.time(max(first, self._tick + 1)))
+        if self._external and (failure := self._external.failure()):
+            name, cause = failure
+            raise RunError(f"the attached simulator '{name}' failed at {when}, {cause}")
+        if self._tick < stop - 1:  # mosaik ends quietly on Ctrl-C
+            raise KeyboardInterrupt(f"stopped at {when}")
+
+    def silent_wires(self) -> list[str]:
+        """In words, each connection of an attached simulator that got or gave no value so far."""
+        return self._external.silent_wires() if self._external else []
 
     def _commanded(self) -> Floats:
         """The plant's sensors, with the setpoints that the controllers have just given."""

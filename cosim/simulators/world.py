@@ -12,7 +12,7 @@ import mosaik
 import mosaik_api_v3
 
 from cosim.errors import RunError
-from cosim.plugins import user_traceback
+from cosim.simulators.attached import START_S
 from cosim.simulators.external import ExternalLinks
 
 
@@ -95,12 +95,13 @@ def simulate(
 
     A ring is the fewest connections that fix the order, and needs no lazy stepping. `external` step
     between its first two nodes. mosaik counts seconds, since most simulators take that for granted.
+    If one of them fails, the run ends there and `external.failure()` gives the cause.
     """
     failures: list[BaseException] = []
     loop = asyncio.new_event_loop()
     world = mosaik.World(
         {"Node": {"python": f"{__name__}:NodeSimulator"}},
-        {"addr": ("127.0.0.1", None)},
+        {"start_timeout": START_S},
         cache=False,
         skip_greetings=True,
         configure_logging=False,
@@ -129,13 +130,21 @@ def simulate(
         except Exception as error:
             if not external:
                 raise
-            raise RunError(f"an attached simulator failed:\n{user_traceback(error)}") from None
+            if not external.failure():  # mosaik found fault with an answer
+                raise RunError(f"an attached simulator failed: {error}") from None
         finally:
-            for task in (pending := asyncio.all_tasks(loop) - links):
-                task.cancel()
-            if pending:
-                loop.run_until_complete(asyncio.wait(pending))
+            _cancel(loop, asyncio.all_tasks(loop) - links)
     finally:
+        if external:
+            loop.run_until_complete(external.stop())
+            _cancel(loop, asyncio.all_tasks(loop))
         world.shutdown()
     if failures:
         raise failures[0]
+
+
+def _cancel(loop: asyncio.AbstractEventLoop, tasks: set[asyncio.Task[Any]]) -> None:
+    for task in tasks:
+        task.cancel()
+    if tasks:
+        loop.run_until_complete(asyncio.wait(tasks))
