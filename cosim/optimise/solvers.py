@@ -11,10 +11,16 @@ import piqp
 from scipy import sparse
 
 from cosim.arrays import Floats
-from cosim.errors import RunError
+from cosim.errors import InputError, RunError
 from cosim.optimise.matrices import Matrices, is_convex
 
 _SIMPLEX_VARIABLES = 50_000  # beyond this, the interior-point method is faster
+_FEASIBLE = 1e-7  # HiGHS's own tolerance
+
+
+class Limits(NamedTuple):
+    gap: float = 1e-4
+    time_limit_s: float = 300
 
 
 class Result(NamedTuple):
@@ -28,10 +34,24 @@ def _require_convex(m: Matrices) -> None:
         raise RunError("the objective is not convex; name a solver that can handle that")
 
 
+class NoVariables:
+    """With every variable fixed there is nothing to solve, and neither solver checks the rows."""
+
+    def __init__(self, matrices: Matrices) -> None:
+        self._m = matrices
+
+    def solve(self) -> Result:
+        m = self._m
+        missed = np.concatenate([abs(m.b.values), m.low.values, -m.high.values])
+        if (missed > _FEASIBLE).any():
+            raise RunError("there is no solution: the fixed variables break a constraint")
+        return Result(np.empty(0), m.offset.values[0], m.offset.values[0])
+
+
 class Piqp:
     def __init__(self, matrices: Matrices) -> None:
         m = self._m = matrices
-        self._solver: Any = None
+        self._convex = False
         parts = {
             "P": m.p, "c": m.c, "A": m.a, "b": m.b, "G": m.g, "h_l": m.low, "h_u": m.high,
             "x_l": m.x_low, "x_u": m.x_high,
@@ -39,38 +59,29 @@ class Piqp:
         self._all = {key: getattr(part, "csc", part.values) for key, part in parts.items()}
 
     def solve(self) -> Result:
-        m, solved = self._m, piqp.Status.PIQP_SOLVED
-        if m.p.varies or self._solver is None:
+        m = self._m
+        if m.p.varies or not self._convex:
             _require_convex(m)
-        if self._solver is None:
-            self._solver = self._new_solver()
-        # All numbers, each time: PIQP rescales those it keeps, and their rounding would add up.
-        self._solver.update(**self._all)
-        solver = self._solver
-        if solver.solve() != solved:
-            # A persistent solver may fail where a new one, taking more care, does not.
-            solver, self._solver = self._new_solver(careful=True), None
-            if (status := solver.solve()) != solved:
-                raise RunError(f"PIQP found no solution: {status.name}")
-        objective = solver.result.info.primal_obj + m.offset.values[0]
-        return Result(
-            np.clip(solver.result.x, m.x_low.values, m.x_high.values), objective, objective
-        )
-
-    def _new_solver(self, careful: bool = False) -> Any:
-        solver = piqp.SparseSolver()
-        if careful:
-            solver.settings.preconditioner_scale_cost = True
-            solver.settings.iterative_refinement_always_enabled = True
-        solver.setup(**self._all)
-        return solver
+            self._convex = True
+        # A new solver each time: `update` rescales the numbers that PIQP keeps, and their rounding
+        # would make a resumed run differ from an unbroken one.
+        for careful in (False, True):
+            solver = piqp.SparseSolver()
+            if careful:
+                solver.settings.preconditioner_scale_cost = True
+                solver.settings.iterative_refinement_always_enabled = True
+            solver.setup(**self._all)
+            if (status := solver.solve()) == piqp.Status.PIQP_SOLVED:
+                objective = solver.result.info.primal_obj + m.offset.values[0]
+                x = np.minimum(np.maximum(solver.result.x, m.x_low.values), m.x_high.values)
+                return Result(x, objective, objective)
+        raise RunError(f"PIQP found no solution: {status.name}")
 
 
 class Highs:
-    def __init__(self, matrices: Matrices, gap: float, time_limit_s: float) -> None:
-        self._m = matrices
+    def __init__(self, matrices: Matrices, limits: Limits) -> None:
+        self._m, self._limits = matrices, limits
         self._rows: Any = None
-        self._options = {"output_flag": False, "mip_rel_gap": gap, "time_limit": time_limit_s}
 
     def solve(self) -> Result:
         return self._result(self._load(self._m.integer), self._m.integer.any())
@@ -88,10 +99,11 @@ class Highs:
         relaxation.changeColsBounds(len(where), where, values, values)
         relaxation.setOptionValue("solver", "simplex")
         best = None
-        with suppress(RunError):
-            best = self._result(relaxation, False)._replace(bound=relaxed.objective)
-        left_s = self._options["time_limit"] - (monotonic() - started)
-        allowed = self._options["mip_rel_gap"]
+        # The rounded values have replaced their variables' own bounds.
+        if ((m.x_low.values[where] <= values) & (values <= m.x_high.values[where])).all():
+            with suppress(RunError):
+                best = self._result(relaxation, False)._replace(bound=relaxed.objective)
+        left_s, allowed = self._limits.time_limit_s - (monotonic() - started), self._limits.gap
         if best and (left_s <= 0 or best.objective - best.bound <= allowed * abs(best.objective)):
             return best
         highs = self._load(m.integer)
@@ -103,30 +115,43 @@ class Highs:
 
     def _load(self, is_integer: Any) -> Any:
         m, highs = self._m, highspy.Highs()
-        for name, value in self._options.items():
-            highs.setOptionValue(name, value)
+        highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("mip_rel_gap", self._limits.gap)
+        highs.setOptionValue("time_limit", self._limits.time_limit_s)
         if self._rows is None or m.a.varies or m.g.varies:
             self._rows = sparse.vstack([m.a.csc, m.g.csc], format="csc")
         if m.p.csc.nnz:
             _require_convex(m)
         rows, square = self._rows, sparse.tril(m.p.csc, format="csc")
         integer = is_integer.astype(np.int32)
-        highs.passModel(
+        status = highs.passModel(
             rows.shape[1], rows.shape[0], rows.nnz, square.nnz, 1, 1, 1, m.offset.values[0],
             m.c.values, m.x_low.values, m.x_high.values,
             np.concatenate([m.b.values, m.low.values]), np.concatenate([m.b.values, m.high.values]),
             rows.indptr, rows.indices, rows.data, square.indptr, square.indices, square.data,
             integer,
         )  # fmt: skip
+        if status == highspy.HighsStatus.kError:
+            raise RunError("HiGHS refuses the model, since a number in it is too large; rescale it")
         return highs
 
     def _result(self, highs: Any, branched: bool) -> Result:
         highs.run()
         status, info = highs.getModelStatus(), highs.getInfo()
-        has_incumbent = branched and info.primal_solution_status == 2
+        # An unbounded MILP has a feasible point too.
+        timed_out = status == highspy.HighsModelStatus.kTimeLimit
+        has_incumbent = branched and timed_out and info.primal_solution_status == 2
         if status != highspy.HighsModelStatus.kOptimal and not has_incumbent:
             raise RunError(f"HiGHS found no solution: {highs.modelStatusToString(status)}")
         x, objective = np.array(highs.getSolution().col_value), info.objective_function_value
         if not branched:
             return Result(x, objective, objective)
         return Result(np.where(self._m.integer, x.round(), x), objective, info.mip_dual_bound)
+
+
+def choose_solver(m: Matrices, name: str, limits: Limits) -> Highs | Piqp | NoVariables:
+    if not m.variables:
+        return NoVariables(m)
+    if name == "piqp" and m.integer.any():
+        raise InputError("PIQP cannot solve a model with integer variables; use highs")
+    return Piqp(m) if name == "piqp" or (name == "auto" and m.p.csc.nnz) else Highs(m, limits)

@@ -1,0 +1,128 @@
+"""Sets a Pyomo model's mutable parameters from numbers, arrays, mappings and pandas objects."""
+
+import itertools
+import math
+import operator
+from collections.abc import Iterator, Mapping, ValuesView
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from cosim.arrays import Floats
+from cosim.errors import suggest
+
+
+class Parameters:
+    def __init__(self, model: Any) -> None:
+        self._model = model
+        self._all = {item.name: item for item in model.component_objects(pyo.Param) if item.mutable}
+        domains = {name: item.domain for name, item in self._all.items()}
+        self._any_number = {name: s for name, s in domains.items() if s.name in ("Any", "Reals")}
+        self._entries: dict[str, list[Any]] = {}
+
+    def set(self, given: Mapping[str, Any]) -> None:
+        """A wrong name, shape or type leaves every parameter as it was."""
+        matched = [(name, *self._match(name, values)) for name, values in given.items()]
+        for name, entries, numbers in matched:
+            parameter = self._all[name]
+            if parameter._validate or parameter.domain is not self._any_number.get(name):
+                for entry, number in zip(entries, numbers, strict=True):
+                    entry.set_value(number)
+            else:  # Pyomo's checked setter would cost as much as the solve
+                for entry, number in zip(entries, numbers, strict=True):
+                    entry._value = number
+
+    def _match(self, name: str, values: Any) -> tuple[list[Any], list[float]]:
+        if (parameter := self._all.get(name)) is None:
+            raise ValueError(f"the model has no mutable parameter '{name}'; {self._hint(name)}")
+        if (labelled := _by_label(parameter, values)) is not None:
+            if unknown := [key for key in labelled if key not in parameter.index_set()]:
+                raise ValueError(f"{name} has no index {unknown[0]!r}")
+            numbers = _numbers(name, list(labelled.values()))
+            if numbers.size != len(labelled):
+                raise ValueError(f"{name} needs one number for each index")
+            return [parameter[key] for key in labelled], numbers.ravel().tolist()
+        numbers, entries = _numbers(name, values), self._entries.get(name)
+        if not entries or len(entries) != len(parameter):
+            entries = self._entries[name] = list(parameter.values())
+        index = parameter.index_set()
+        if not entries or numbers.size not in (1, len(entries)):
+            # Pyomo makes an entry without a value only when it is first used.
+            if not (index.isfinite() and numbers.size in (1, len(index))):
+                size = len(index) if index.isfinite() else len(entries)
+                raise ValueError(f"{name} has {size} entries, but got {numbers.size} values")
+            entries = [parameter[key] for key in index]
+        if numbers.size == 1:
+            return entries, [numbers.item()] * len(entries)
+        if numbers.ndim > 1 or not index.isordered():
+            _check_order(name, [entry.index() for entry in entries], numbers, index.isordered())
+        return entries, numbers.ravel().tolist()
+
+    def _hint(self, name: str) -> str:
+        kind = getattr(self._model.component(name), "ctype", None)
+        if kind is pyo.Param:
+            return "declare it with mutable=True"
+        if kind is pyo.Var:
+            return "it is a variable, so give it a value with fix() before the solve"
+        return suggest(name, self._all)
+
+
+def _by_label(parameter: Any, values: Any) -> Mapping[Any, Any] | None:
+    """A mapping, or a Series or DataFrame whose labels are those of the parameter's index."""
+    if isinstance(values, Mapping):
+        return values
+    if not (hasattr(values, "iloc") and parameter.index_set().isfinite()):
+        return None
+    readings = [list(values.index)]
+    if values.ndim == 2:
+        cells = list(itertools.product(values.index, values.columns))
+        readings = [cells, [cell[::-1] for cell in cells], *readings, list(values.columns)]
+    index = set(parameter.index_set())
+    for labels in readings:
+        if len(labels) == values.size == len(index) and set(labels) == index:
+            return dict(zip(labels, values.to_numpy().ravel(), strict=True))
+    return None
+
+
+def _numbers(name: str, values: Any) -> Floats:
+    if isinstance(values, Iterator | ValuesView):
+        values = list(values)
+    try:
+        found = np.asarray(values)
+        if found.dtype == object:
+            found = np.array([_number(item) for item in found.flat]).reshape(found.shape)
+    except (TypeError, ValueError):
+        found = np.asarray(None)
+    if found.dtype.kind not in "biuf" or np.ma.is_masked(values):
+        raise ValueError(
+            f"{name} needs a number, an array of numbers or a mapping from its index to numbers, "
+            f"but got {values!r:.60}"
+        )
+    return found.astype(float, copy=False)
+
+
+def _number(item: Any) -> float:
+    if isinstance(item, str | bytes):
+        raise TypeError
+    return float(pyo.value(item) if hasattr(item, "is_constant") else item)
+
+
+def _check_order(name: str, keys: list[Any], numbers: Floats, ordered: bool) -> None:
+    if not (ordered or (all(type(key) is int for key in keys) and keys == sorted(keys))):
+        raise ValueError(
+            f"the index of {name} has no order; give a mapping from the index to numbers, or "
+            "declare the set with ordered=True"
+        )
+    if not isinstance(keys[0], tuple):
+        return
+    shape = tuple(len(set(axis)) for axis in zip(*keys, strict=False))
+    # Joining or splitting neighbouring axes keeps the order; swapping them does not.
+    ours, theirs = (
+        set(itertools.accumulate(s, operator.mul)) - {1} for s in (shape, numbers.shape)
+    )
+    if math.prod(shape) == len(keys) and not (ours <= theirs or theirs <= ours):
+        raise ValueError(
+            f"the index of {name} has the shape {shape}, but the array has {numbers.shape}; "
+            "put its axes in the order of the index"
+        )
