@@ -19,9 +19,9 @@ from pathlib import Path
 from time import monotonic
 from typing import Any
 
-import dask.config
-from distributed import Client, LocalCluster
+from distributed import Client
 
+from cosim.campaign.local_cluster import local_client
 from cosim.campaign.plan import Job
 from cosim.campaign.worker_task import RunOutcome, run_on_worker
 from cosim.errors import InputError, RunError
@@ -29,7 +29,7 @@ from cosim.results.campaign_folder import FORMAT, Campaign, Entry, write_summary
 from cosim.results.provenance import versions
 from cosim.results.run_folder import Run, check_format, read_json, write_json
 from cosim.system.child_process import free_cores
-from cosim.system.folders import locked, replacing, temporary_folder
+from cosim.system.folders import locked, replacing
 
 # A run's name, the share of it that is done, and a word on its state.
 Progress = Callable[[str, float, str], None]
@@ -146,23 +146,7 @@ def _client(workers: int | None, scheduler: str | None, runs: int) -> Iterator[A
                 raise InputError(f"no dask scheduler answers at {scheduler}: {error}") from None
             yield stack.enter_context(client)
             return
-        scratch = str(stack.enter_context(temporary_folder()))
-        stack.enter_context(dask.config.set({"temporary-directory": scratch}))  # the scheduler's
-        # Threads suffice, since each run starts a process of its own.
-        cluster = LocalCluster(
-            n_workers=1,
-            threads_per_worker=min(workers or free_cores(), runs),
-            processes=False,
-            protocol="tcp://",
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-            worker_dashboard_address="127.0.0.1:0",
-            memory_limit=0,
-            local_directory=scratch,
-            silence_logs=logging.CRITICAL,
-        )
-        yield stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
+        yield stack.enter_context(local_client(min(workers or free_cores(), runs)))
 
 
 def _outcomes(

@@ -7,10 +7,10 @@ import tempfile
 import zipfile
 from importlib.metadata import version
 from pathlib import Path, PurePath
-from time import monotonic
+from time import monotonic, sleep
 from typing import Any, NamedTuple
 
-from distributed import get_worker
+from distributed import Reschedule, get_worker
 
 from cosim.campaign.run_process import run_in_child
 from cosim.errors import InputError
@@ -20,6 +20,7 @@ from cosim.system.child_process import IN_CAMPAIGN, Child, ChildLost
 
 _REPORT_S = 0.3
 _EXIT_S = 30.0
+_NOTICE_S = 1.0  # a batch system signals the run and its worker together
 
 
 class RunOutcome(NamedTuple):
@@ -29,8 +30,21 @@ class RunOutcome(NamedTuple):
 
 
 def run_on_worker(text: str, files: dict[str, bytes], topic: str) -> RunOutcome:
+    """A failure that comes of the worker's end is not the run's, which then starts elsewhere."""
+    worker = get_worker()
+    try:
+        outcome = _run(worker, json.loads(text), files, topic)
+    except Exception:
+        if not _withdrawn(worker):
+            raise
+    else:
+        if not (outcome.error and _withdrawn(worker)):
+            return outcome
+    raise Reschedule
+
+
+def _run(worker: Any, request: dict[str, Any], files: dict[str, bytes], topic: str) -> RunOutcome:
     """The run gets a process and a working folder of its own, so a crash costs only this run."""
-    worker, request = get_worker(), json.loads(text)
     if difference := _difference(request):
         return RunOutcome(b"", f"The worker at {worker.address} has {difference}", False)
     with tempfile.TemporaryDirectory(prefix="run-", dir=worker.local_directory) as name:
@@ -58,6 +72,8 @@ def run_on_worker(text: str, files: dict[str, bytes], topic: str) -> RunOutcome:
             error = _follow(child, worker, topic, request["name"])
             child.end(_EXIT_S)
         except ChildLost as lost:
+            if not _withdrawn(worker):
+                sleep(_NOTICE_S)
             tail = log.read_text(encoding="utf-8", errors="replace").strip()[-2000:]
             error = RuntimeError(f"The run's {lost}.\n{tail}".strip())
         finally:
@@ -99,7 +115,7 @@ def _local_path(work: Path, path: str) -> Path:
 def _follow(child: Child, worker: Any, topic: str, name: str) -> Exception | None:
     """Passes the run's progress on, and gives its error."""
     reported_s = 0.0
-    while not (worker.status.name.startswith("clos") or _cancelled(worker)):
+    while not _withdrawn(worker):
         if child.poll(_REPORT_S):
             if not isinstance(message := child.receive(0), float):
                 return message if isinstance(message, Exception) else None
@@ -109,7 +125,10 @@ def _follow(child: Child, worker: Any, topic: str, name: str) -> Exception | Non
     raise ChildLost(child.end(0), False)
 
 
-def _cancelled(worker: Any) -> bool:
+def _withdrawn(worker: Any) -> bool:
+    """Not yet when it is `closing_gracefully`: dask may call that off, or let the run finish."""
+    if worker.status.name in ("closing", "closed", "failed"):
+        return True
     task = worker.state.tasks.get(worker.get_current_task())
     return task is None or task.state == "cancelled"
 

@@ -5,9 +5,11 @@ import subprocess
 import sys
 import time
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
+from distributed import Client, LocalCluster
 
 import cosim
 from cosim.campaign.plan import plan
@@ -148,6 +150,37 @@ def test_a_worker_with_another_cosim_takes_no_run(small, monkeypatch):
     assert "has cosim 0.0.1" in result.failures["simple"]
 
 
+def test_a_run_on_a_retired_worker_starts_again_on_another(small):
+    use = small.plugin(f"""
+        import pathlib, time
+        class Mine(cosim.Controller):
+            def step(self, observation):
+                if not (note := pathlib.Path({str(small.folder)!r}, "begun")).exists():
+                    note.touch()
+                    time.sleep(600)
+                return {{}}
+        """)
+    cluster = LocalCluster(
+        n_workers=2, threads_per_worker=1, processes=False, protocol="tcp://", host="127.0.0.1",
+        dashboard_address=None, worker_dashboard_address="127.0.0.1:0", memory_limit=0,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, local_directory=small.folder,
+    )  # fmt: skip
+    with ThreadPoolExecutor(1) as pool, cluster, Client(cluster, set_as_default=False) as client:
+        campaign = pool.submit(
+            cosim.run_campaign, "booster", out=small.folder / "out", scenarios=["simple"],
+            overrides=small.keys | {"controller.use": use}, scheduler=cluster.scheduler_address,
+        )  # fmt: skip
+        while not (small.folder / "begun").exists():
+            assert not campaign.done(), campaign.result().failures
+            time.sleep(0.1)
+        (busy,) = [worker for worker, keys in client.processing().items() if keys]
+        # dask moves these first, so the worker is retiring for a while and can still report.
+        held = client.scatter([os.urandom(8) for _ in range(200)], workers=[busy])
+        assert list(client.retire_workers([busy])) == [busy] and held
+        assert not campaign.result(300).failures
+    assert (small.folder / "out/simple/kpis.json").exists()
+
+
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
 def test_a_stopped_campaign_leaves_no_process(mine, number):
     (temp := mine.folder / "temp").mkdir()
@@ -165,6 +198,8 @@ def test_a_stopped_campaign_leaves_no_process(mine, number):
             assert process.poll() is None, process.stderr.read()
             time.sleep(0.2)
         children = process.children(recursive=True)
+        sockets = [own for p in (process, *children) for own in p.net_connections("inet")]
+        assert not sockets  # whoever reaches a dask port can run code
         process.send_signal(number)
         output = process.communicate(timeout=60)[1]
     finally:
