@@ -83,6 +83,9 @@ class Child:
             timed_out = self._process.poll() is None
         raise ChildLost(self.end(0 if timed_out else GRACE_S), timed_out)
 
+    def fileno(self) -> int:
+        return int(self._connection.fileno())
+
     def disconnect(self) -> None:
         """The child then tidies up and exits."""
         self._connection.close()

@@ -9,12 +9,13 @@ import tempfile
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from sqlalchemy import text
 
 import cosim
 from cosim.district.wiring import setpoint_signal
@@ -153,6 +154,70 @@ def test_a_day_equals_the_direct_run_though_database_and_controller_crash(cluste
     assert live.shape == (288, 10) and (live.nunique() > 1).sum() >= 8
     for name in live:
         np.testing.assert_array_equal(live[name], direct.timeseries[setpoint_signal(name)], name)
+
+
+@contextmanager
+def dying_link(cluster, fault):
+    """A relay that drops the statement `SELECT 'cut'` once, and never tells the server."""
+    front, cut, sockets = socket.create_server(("127.0.0.1", 0)), threading.Event(), []
+
+    def pump(source, target):
+        with suppress(OSError):
+            while data := source.recv(65536):
+                if b"SELECT 'cut'" in data and not cut.is_set():
+                    cut.set()
+                    if fault == "in mid-statement":  # only the first message, Parse, arrives
+                        target.sendall(data[: 1 + int.from_bytes(data[1:5])])
+                    if fault != "silently":
+                        source.shutdown(socket.SHUT_RDWR)
+                    return
+                target.sendall(data)
+
+    def serve():
+        with suppress(OSError):
+            while True:
+                ends = front.accept()[0], socket.create_connection(("127.0.0.1", cluster.port))
+                sockets.extend(ends)
+                for pair in (ends, ends[::-1]):
+                    threading.Thread(target=pump, args=pair, daemon=True).start()
+
+    threading.Thread(target=serve, daemon=True).start()
+    try:
+        yield cluster.url.replace(f":{cluster.port}/", f":{front.getsockname()[1]}/"), cut
+    finally:
+        for own in (front, *sockets):
+            with suppress(OSError), own:
+                own.shutdown(socket.SHUT_RDWR)
+
+
+@pytest.fixture
+def count_up(cluster):
+    cluster.sql("DROP TABLE IF EXISTS counter; CREATE TABLE counter AS SELECT 0 AS n")
+
+    def work(link):
+        link.execute(text("UPDATE counter SET n = n + 1"))
+        link.execute(text("SELECT 'cut' WHERE 1 = :one"), {"one": 1})
+
+    return work
+
+
+@pytest.mark.parametrize("fault", ["between statements", "in mid-statement", "silently"])
+def test_a_link_that_dies_with_a_lock_blocks_nobody(cluster, count_up, monkeypatch, fault):
+    monkeypatch.setattr("cosim.interfaces.live.database._ORPHAN_S", 0.5)
+    monkeypatch.setattr("cosim.interfaces.live.database._ANSWER_S", 1.5)
+    with dying_link(cluster, fault) as (url, cut), open_database(url) as database:
+        database.transact(count_up)
+        assert cut.is_set() and len(database.outages) == 1
+        assert cluster.sql("SELECT n FROM counter") == [(1,)]
+
+
+def test_a_request_to_stop_ends_the_wait_for_an_answer(cluster, count_up):
+    pace = Pace(None, 60)
+    with dying_link(cluster, "silently") as (url, cut), closing(Database(url, pace, print)) as db:
+        threading.Thread(target=lambda: cut.wait(60) and pace.stop.set()).start()
+        with pytest.raises(KeyboardInterrupt):
+            db.transact(count_up)
+        assert not db.outages and cluster.sql("SELECT n FROM counter") == [(0,)]
 
 
 def test_sides_that_start_together_make_the_tables_once(cluster):

@@ -20,6 +20,7 @@ from cosim.interfaces.live.pace import Pace
 from cosim.interfaces.live.registration import check_same, settings_of
 from cosim.study.load import Case, Study
 from cosim.system.interrupts import stop_request
+from cosim.system.stop_deadline import stop_deadline
 
 _MAX_AGE_STEPS = 2
 
@@ -50,6 +51,7 @@ def operate(
     starts_now = not pace.simulated and "time.start" not in overrides
     with ExitStack() as cleanup:
         pace.stop = cleanup.enter_context(stop_request())
+        cleanup.enter_context(stop_deadline())
         database = Database(address, pace, say)
         cleanup.callback(database.close)
         registration.create_tables(database)
