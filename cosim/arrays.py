@@ -12,7 +12,10 @@ _F = TypeVar("_F", bound=Callable[..., Any])
 
 
 def compiled(function: _F) -> _F:
-    """Compile with numba on first use, and keep the machine code on disk."""
+    """Compile with numba on first use, and keep the machine code on disk where that is possible."""
     import numba
 
-    return cast(_F, numba.njit(cache=True, error_model="numpy")(function))
+    try:
+        return cast(_F, numba.njit(cache=True, error_model="numpy")(function))
+    except RuntimeError:  # neither the install nor the home can be written to
+        return cast(_F, numba.njit(error_model="numpy")(function))

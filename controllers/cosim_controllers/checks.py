@@ -1,7 +1,8 @@
 """Checks that the shipped controllers make on their options and buildings."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import cosim
@@ -13,6 +14,18 @@ def require_setpoints(building: cosim.Building, names: Iterable[str]) -> None:
             f"this controller needs the setpoints {', '.join(missing)}, but {building.name} has "
             f"{', '.join(building.setpoints) or 'none'}; choose a scenario with those devices"
         )
+
+
+@contextmanager
+def parameters_of(study: str) -> Iterator[None]:
+    """Around code that reads devices' parameters by the names that they have in `study`."""
+    try:
+        yield
+    except KeyError as missing:
+        raise cosim.InputError(
+            f"this controller needs the parameter {missing}; name the devices as the study "
+            f"{study} does"
+        ) from None
 
 
 def number(name: str, value: Any, least: float = 0.0, most: float = math.inf) -> float:

@@ -49,6 +49,9 @@ _TERMS = len(_Terms._fields)
 class Houses:
     """Every building's device `house`. `missing` names the signal that feeds its `missing_kw`."""
 
+    SENSORS = ("house_started", *_Temperatures._fields)
+    FORECASTS = ("room_set_c", "outdoor_c", "gains_kw", "ventilation_m3_h")
+
     def __init__(self, district: cosim.District, missing: str = "space_unmet_kw") -> None:
         for building in district.buildings:
             if "house.room_kj_k" not in building.parameters:

@@ -13,4 +13,7 @@ _F = TypeVar("_F", bound=Callable[..., Any])
 
 
 def compiled(function: _F) -> _F:
-    return cast(_F, numba.njit(cache=True, error_model="numpy")(function))
+    try:
+        return cast(_F, numba.njit(cache=True, error_model="numpy")(function))
+    except RuntimeError:  # neither the install nor the home can be written to
+        return cast(_F, numba.njit(error_model="numpy")(function))

@@ -62,6 +62,10 @@ class _Plugin:
     outputs: Sequence[str] = ()
     """Names that `step` returns besides setpoints, to have them recorded."""
 
+    required_sensors: Sequence[str] = ()
+    required_forecasts: Sequence[str] = ()
+    """A district without one of these is refused before the run. May be changed in `setup`."""
+
     def get_state(self) -> Any:
         """What a checkpoint must keep. It is pickled."""
         return {k: value for k, value in vars(self).items() if k not in ("building", "district")}

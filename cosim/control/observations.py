@@ -8,6 +8,7 @@ from typing import NamedTuple
 from cosim.arrays import Floats
 from cosim.control.instance import ControllerInstance
 from cosim.control.interface import Observation
+from cosim.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,25 @@ class SignalNames:
     @property
     def sensors(self) -> tuple[str, ...]:
         return self.building_sensors + self.district_sensors
+
+    def check(self, instance: ControllerInstance) -> None:
+        """Refuses a controller that requires a signal which is not among these."""
+        controller, assignment = instance.controller, instance.assignment
+        forecasts = self.building_forecasts + self.district_forecasts
+        lacking = [
+            f"the {kind} {', '.join(missing)}"
+            for kind, required, known in [
+                ("sensors", controller.required_sensors, self.sensors),
+                ("forecasts", controller.required_forecasts, forecasts),
+            ]
+            if (missing := [name for name in required if name not in known])
+        ]
+        if lacking:
+            who = "a guard does not get here" if assignment.guards else "this district lacks"
+            raise InputError(
+                f"{assignment.place}: {assignment.use} needs {' and '.join(lacking)}, which {who}; "
+                "add the devices, profiles or tariff that give them, or choose another controller"
+            )
 
 
 class ObservationBatch(NamedTuple):

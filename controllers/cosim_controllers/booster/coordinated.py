@@ -28,6 +28,8 @@ class Coordinated(cosim.DistrictController):
         "talk_rounds",
         "talk_lost",
     )
+    required_sensors = (*BoosterMpc.required_sensors, "heat_supply_kw", "pipe_storing_kw")
+    required_forecasts = BoosterMpc.required_forecasts
 
     def __init__(
         self,

@@ -7,7 +7,7 @@ import numpy as np
 import cosim
 from cosim_controllers.booster.mpc_bisection import first_move
 from cosim_controllers.booster.mpc_problem import Booster, planning_inputs
-from cosim_controllers.checks import choice, number, require_setpoints
+from cosim_controllers.checks import choice, number, parameters_of, require_setpoints
 from cosim_controllers.numerics import WATER_KJ_KGK
 
 SIGNALS = ("load_kw", "pv_kw", "hot_water_kg_s", "space_heat_kw")
@@ -15,6 +15,9 @@ SIGNALS = ("load_kw", "pv_kw", "hot_water_kg_s", "space_heat_kw")
 
 class BoosterMpc(cosim.Controller):
     """Flattens the building's residual load, and spares district heat when space heat peaks."""
+
+    required_sensors = ("tank_mean_c",)
+    required_forecasts = SIGNALS
 
     def __init__(
         self,
@@ -40,6 +43,7 @@ class BoosterMpc(cosim.Controller):
             "slack_price": number("slack_price", slack_price),
         }
 
+    @parameters_of("booster")
     def describe(self, building: cosim.Building) -> Booster:
         require_setpoints(building, ["rod_kw", "preheat_c"])
         known = building.parameters

@@ -49,6 +49,8 @@ def _lift_k(building: cosim.Building) -> float:
 class Preheating(cosim.DistrictController):
     """Raises all rooms by one shift, from 0 to `band_k`, so nobody is colder than they ask."""
 
+    required_sensors, required_forecasts = Houses.SENSORS, Houses.FORECASTS
+
     def __init__(self, band_k: float = 1.5, peak_share: float = 0.8, weight: float = 0.05) -> None:
         self._band_k = number("band_k", band_k, most=10)
         self._peak_share, self._weight = number("peak_share", peak_share), number("weight", weight)

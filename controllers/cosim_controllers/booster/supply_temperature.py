@@ -6,7 +6,7 @@ import numpy as np
 
 import cosim
 from cosim_controllers.booster.storage_dispatch import cheapest
-from cosim_controllers.checks import number, require_setpoints
+from cosim_controllers.checks import number, parameters_of, require_setpoints
 from cosim_controllers.numerics import Floats
 
 # How the marginal cost rises for each kW: below the threshold just enough to make the plan unique.
@@ -47,6 +47,11 @@ class SupplyTemperature(cosim.DistrictController):
     """Keeps the supply as cool as the buildings allow, but charges the pipes before a peak."""
 
     outputs = ("pipe_capacity_kwh_k",)
+    required_sensors = (
+        "heat_supply_kw", "heat_loss_kw", "pipe_storing_kw", "preheat_kw", "supply_min_c",
+        "return_c", "soil_c",
+    )  # fmt: skip
+    required_forecasts = ("space_heat_kw",)
 
     def __init__(
         self, max_c: float = 70, peak_share: float = 0.7, record_share: float = 0.9
@@ -59,10 +64,8 @@ class SupplyTemperature(cosim.DistrictController):
     def setup(self, district: cosim.District) -> None:
         require_setpoints(district, ["source_c"])
         names = ("space_heat_nominal_kw", "design_supply_c", "design_preheat_c", "room_c")
-        try:
+        with parameters_of("booster"):
             nominal_kw, *design_c = (district.across(f"substation.{name}") for name in names)
-        except KeyError:
-            raise cosim.InputError("it needs a device 'substation' in each building") from None
         self._nominal_kw, self._design_c = max(nominal_kw.sum(), 1), np.max(design_c, axis=1)
         # The sums of a running least-squares fit, in which the guess counts as one step of 1 K.
         self._stored_kwh_k, self._changed_k2 = FIRST_GUESS_H_K * self._nominal_kw, 1.0

@@ -7,7 +7,7 @@ import numpy as np
 
 import cosim
 from cosim_controllers.checks import number
-from cosim_controllers.heat_pumps.systems import Systems
+from cosim_controllers.heat_pumps.systems import LEVELS, Systems
 from cosim_controllers.house_demand import Houses
 from cosim_controllers.numerics import Floats
 
@@ -16,6 +16,8 @@ class TimescaleMilp(cosim.DistrictController):
     """Flattens a heat-pump fleet's load, planning the near future in steps, the far in blocks."""
 
     outputs = ("planned_peak_kw", "peak_bound_kw", "plan_gap", "plan_overrides")
+    required_sensors = (*LEVELS, *Houses.SENSORS)
+    required_forecasts = (*Houses.FORECASTS, "hot_water_kw")
 
     def __init__(
         self,

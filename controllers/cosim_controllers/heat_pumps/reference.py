@@ -2,7 +2,7 @@
 
 import cosim
 from cosim_controllers.checks import number
-from cosim_controllers.heat_pumps.systems import Systems
+from cosim_controllers.heat_pumps.systems import LEVELS, Systems
 from cosim_controllers.numerics import Floats
 
 
@@ -10,6 +10,7 @@ class Reference(cosim.DistrictController):
     """A thermostat on each buffer of a heat-pump house, so that the pumps follow the demand."""
 
     horizon_s = 0
+    required_sensors = LEVELS
 
     def __init__(self, level: float = 0.5) -> None:
         self._level = number("level", level, most=1)

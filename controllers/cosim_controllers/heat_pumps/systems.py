@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 import cosim
-from cosim_controllers.checks import require_setpoints
+from cosim_controllers.checks import parameters_of, require_setpoints
 from cosim_controllers.numerics import Floats
 
 CIRCUITS = ("space", "water")
+LEVELS = tuple(f"{circuit}_level_kwh" for circuit in CIRCUITS)
 
 
 class Systems:
@@ -19,6 +20,7 @@ class Systems:
         for building in district.buildings:
             require_setpoints(building, [f"{circuit}_on" for circuit in CIRCUITS])
 
+        @parameters_of("heatpump-fleet")
         def joined(parameter: str) -> Floats:
             return np.concatenate([district.across(f"{c}_{parameter}") for c in CIRCUITS])
 
@@ -29,7 +31,7 @@ class Systems:
 
     @staticmethod
     def level_kwh(obs: cosim.Observation) -> Floats:
-        return np.concatenate([obs.sensors[f"{circuit}_level_kwh"] for circuit in CIRCUITS])
+        return np.concatenate([obs.sensors[name] for name in LEVELS])
 
     @staticmethod
     def setpoints(on: NDArray[Any]) -> dict[str, Floats]:

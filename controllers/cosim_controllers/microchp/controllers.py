@@ -23,6 +23,7 @@ class ChpFleet(cosim.DistrictController):
         *("plan_made", "plan_missed", "plan_cost", "plan_bound", "plan_gap"),
         *("band_lower_kw", "band_upper_kw"),
     )
+    required_sensors = ("level_kwh", "chp_held_s")
 
     def __init__(
         self,
@@ -74,6 +75,8 @@ class ChpFleet(cosim.DistrictController):
                     f"{building.name}: options.high_kwh exceeds buffer.capacity_kwh; lower it"
                 )
         self.horizon_s = max(self.horizon_s, 2 * district.step_s)
+        profiles = [bound for bound in self._bounds.values() if isinstance(bound, str)]
+        self.required_forecasts = ["heat_kw", *profiles, *[PRICE] * (self._objective == "price")]
 
     def step(self, obs: cosim.Observation) -> dict[str, Any]:
         if due := self._is_due(obs):
@@ -127,7 +130,7 @@ class ChpFleet(cosim.DistrictController):
 
     def _fleet(self, obs: cosim.Observation) -> Fleet:
         step_s, low_kwh, high_kwh = self.district.step_s, self._low_kwh, self._high_kwh
-        step_h, demand_kw, houses = step_s / 3600, _forecast(obs, "heat_kw"), []
+        step_h, demand_kw, houses = step_s / 3600, obs.forecast["heat_kw"], []
         for n, building in enumerate(self.district.buildings):
             known, held_s = building.parameters, obs.sensors["chp_held_s"][n]
             min_run, min_off = (math.ceil(known[f"chp.min_{x}_s"] / step_s) for x in ("run", "off"))
@@ -148,9 +151,9 @@ class ChpFleet(cosim.DistrictController):
         quarter_kw = np.array([house.quarter_kw for house in houses])
         cost = np.full(demand_kw.shape, 0.25)
         if self._objective == "price":
-            cost = -_forecast(obs, PRICE) / 1000 * step_h * quarter_kw[:, None]
+            cost = -obs.forecast[PRICE] / 1000 * step_h * quarter_kw[:, None]
         lower_kw, upper_kw = (
-            np.broadcast_to(_forecast(obs, x) if isinstance(x, str) else x, cost.shape).sum(axis=0)
+            np.broadcast_to(obs.forecast[x] if isinstance(x, str) else x, cost.shape).sum(axis=0)
             for x in self._bounds.values()
         )
         if crossed := np.flatnonzero(lower_kw > upper_kw).tolist():
@@ -191,11 +194,3 @@ class ChpIlp(ChpFleet):
             f"the ILP solver found no schedule in {self._time_limit_s:g} s, though one exists; "
             "raise options.time_limit_s, shorten horizon_h or use chp-fleet"
         )
-
-
-def _forecast(obs: cosim.Observation, name: str) -> Floats:
-    if name not in obs.forecast:
-        raise cosim.InputError(
-            f"this controller needs a profile '{name}', but there are {', '.join(obs.forecast)}"
-        )
-    return obs.forecast[name]

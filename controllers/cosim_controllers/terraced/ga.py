@@ -9,7 +9,14 @@ import cosim
 from cosim_controllers.checks import number
 from cosim_controllers.terraced import ga_model
 from cosim_controllers.terraced.ga_model import BOOSTERS, LEVEL, PUMPS, GaProblem, Genes
-from cosim_controllers.terraced.plant import OwnPrices, PlantController, end_values, planning_inputs
+from cosim_controllers.terraced.plant import (
+    PLANNING_FORECASTS,
+    PLANNING_SENSORS,
+    OwnPrices,
+    PlantController,
+    end_values,
+    planning_inputs,
+)
 from cosim_controllers.terraced.rules import decide
 
 
@@ -18,6 +25,8 @@ class Ga(PlantController):
 
     period_s = 1800
     outputs = ("planned_heat_kw", "planned_charge_pct")
+    required_sensors = (*PLANNING_SENSORS, "store_top_c", "store_bottom_c")
+    required_forecasts = PLANNING_FORECASTS
 
     def __init__(
         self,

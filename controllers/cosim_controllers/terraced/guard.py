@@ -1,7 +1,7 @@
 """The Set/Check loop of Betzold et al., as a guard."""
 
 import cosim
-from cosim_controllers.checks import number
+from cosim_controllers.checks import number, parameters_of
 from cosim_controllers.terraced.plant import pump_names
 
 
@@ -18,7 +18,10 @@ class SetCheck(cosim.DistrictController):
 
     def setup(self, district: cosim.District) -> None:
         self._names = pump_names(district)
-        self._supply_c = district.parameters["store.supply_set_c"] + self._margin_k
+        with parameters_of("terraced"):
+            self._supply_c = district.parameters["store.supply_set_c"] + self._margin_k
+        speeds = [f"{name}_speed" for name in self._names]
+        self.required_sensors = ["store_top_c", "store_mean_c", "store_bottom_c", *speeds]
 
     def step(self, obs: cosim.Observation) -> dict[str, float]:
         now = obs.sensors

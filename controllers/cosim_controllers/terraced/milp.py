@@ -19,6 +19,8 @@ class Milp(PlantController):
 
     period_s = 900
     outputs = ("planned_heat_kw", "planned_charge_pct", "plan_gap")
+    required_sensors = terraced.PLANNING_SENSORS
+    required_forecasts = terraced.PLANNING_FORECASTS
 
     def __init__(
         self,

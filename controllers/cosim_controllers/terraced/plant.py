@@ -6,13 +6,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import cosim
-from cosim_controllers.checks import require_setpoints
+from cosim_controllers.checks import parameters_of, require_setpoints
 from cosim_controllers.numerics import WATER_KJ_KGK, Floats
 from cosim_controllers.terraced.pump import Pump, operate, read_pump
 
 LEVELS_C = np.arange(28.0, 43.0, 2.0)  # the return setpoint for each eighth of the store's charge
 BOOST_C, IDLE_C = 60.0, 45.0
 END_SHARE = 0.8  # of what stored energy would spare: less than all, or a plan hoards at its end
+PLANNING_SENSORS = (
+    "store_mean_c", "store_loss_kw", "tank_mean_c", "tank_loss_kw", "battery_level_kwh",
+)  # fmt: skip
+PLANNING_FORECASTS = (
+    "space_heat_kw", "hot_water_kg_s", "load_kw", "pv_kw", "import_eur_kwh", "export_eur_kwh",
+)  # fmt: skip
 _WATER_KWH_M3K = WATER_KJ_KGK / 3.6
 
 
@@ -77,7 +83,7 @@ def read_plant(district: cosim.District) -> tuple[PlantParameters, tuple[Pump, .
     names, known, each = pump_names(district), district.parameters, district.across
     for building in district.buildings:
         require_setpoints(building, ["tank_c"])
-    try:
+    with parameters_of("terraced"):
         plant = PlantParameters(
             known["store.volume_m3"] * _WATER_KWH_M3K,
             int(known["store.nodes"]),
@@ -96,18 +102,11 @@ def read_plant(district: cosim.District) -> tuple[PlantParameters, tuple[Pump, .
             known["battery.efficiency"],
         )
         return plant, tuple(read_pump(known, name) for name in names)
-    except KeyError as missing:
-        raise cosim.InputError(
-            f"this controller needs the parameter {missing}; name the devices as the study "
-            "terraced does"
-        ) from None
 
 
 def planning_inputs(plant: PlantParameters, obs: cosim.Observation) -> PlanningInputs:
     """Standing losses are scaled from those just measured."""
     now, ahead = obs.sensors, obs.forecast
-    if not {"import_eur_kwh", "export_eur_kwh"} <= ahead.keys():
-        raise cosim.InputError("it needs tariff.import_eur_kwh and tariff.export_eur_kwh; add them")
     return PlanningInputs(
         now["store_mean_c"],
         max(now["store_loss_kw"], 0) / max(now["store_mean_c"] - plant.room_c, 1),

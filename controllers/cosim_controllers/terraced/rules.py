@@ -43,6 +43,7 @@ class Rules(PlantController):
 
     period_s = 900
     horizon_s = 0
+    required_sensors = ("pv_kw", "load_kw", "space_heat_kw", "tank_mean_c")
 
     def __init__(self, base_c: float = BASE_C, sunny_c: float = SUNNY_C) -> None:
         limits = LEVELS_C[0], LEVELS_C[-1]

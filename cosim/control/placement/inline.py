@@ -44,6 +44,7 @@ class InlinePlacement:
                 with Watchdog(max(self._timeout_s, SETUP_TIMEOUT_S)) as watchdog:
                     instance = watchdog.call(ControllerInstance, self._assignments[number])
                     self._instances[number] = instance
+                    self._names.check(instance)
                     if state is not None:
                         watchdog.call(instance.controller.set_state, pickle.loads(state))
             except InputError:
