@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import zlib
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cosim.control.interface import Building, Controller, District, DistrictController
 from cosim.errors import InputError, Problems
-from cosim.plugins import check_options, load_class
+from cosim.plugins import check_options, load_class, registered
 
 if TYPE_CHECKING:  # controllers' processes import this module, so it stays light
     from cosim.district.assemble import WiredDistrict
@@ -70,6 +72,22 @@ def check_controllers(case: Case, problems: Problems) -> None:
             kind = controller_class(choice.use or "")
             with problems.gather(case.place(f"{key}.options")):
                 check_options(kind, choice.options)
+
+
+def outputs_on_offer(case: Case) -> set[str]:
+    """The outputs of the installed controllers, and of those in any scenario of the study file."""
+    from cosim.study.load import Study
+
+    uses, outputs = set(registered("controllers")), set[str]()
+    with suppress(InputError):  # a campaign's worker may not see the file
+        study = Study(Path(case.source), {})
+        for scenario in study.scenarios:
+            named = choices(study._case(scenario, {}, Problems())).values()
+            uses |= {choice.use for choice in named if choice.use and "://" not in choice.use}
+    for use in sorted(uses):
+        with suppress(InputError, TypeError):  # `outputs` may be a property
+            outputs.update(getattr(controller_class(use), "outputs", ()))
+    return outputs
 
 
 def assign_controllers(case: Case, district: WiredDistrict) -> list[Assignment]:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from itertools import pairwise
 from time import perf_counter
 from typing import Any
 
@@ -20,8 +21,7 @@ from cosim.system.child_process import free_cores
 DEFAULT_TIMEOUT_S = 600.0
 _LOGGED_FAULTS = 100
 _FREE_RETRIES = 3
-# Under `auto`, these steps are timed. A pool must save more than its messages and its start cost.
-_TIMED_STEPS = range(2, 8)
+# A pool must save more than its messages and its start cost.
 _POOL_MESSAGE_S, _POOL_START_S = 0.0005, 5.0
 
 
@@ -40,14 +40,14 @@ class Supervisor:
         self._suspended: dict[int, int] = {}  # the periods until a controller is restarted
         self._streaks: dict[int, int] = {}
         self.faults: list[dict[str, str]] = []
-        self._step_times_s: list[float] = []
-        self.placement: str = control.placement
-        if self.placement == "auto":
-            # Only a process of its own can be killed, or crash without ending the run.
-            guarded = control.on_error == "fallback" or control.timeout_s
-            self.placement = "pool" if guarded and assignments else "inline"
-        self._instances = self._place(self.placement)
-        cleanup.callback(lambda: self._instances.close())
+        self._cores, self._pool_saving_s = free_cores(), 0.0
+        self.placement, processes = _placement(control, len(assignments))
+        self._instances: InlinePlacement | ProcessPlacement = (
+            ProcessPlacement(self._assignments, names, self._timeout_s, processes)
+            if processes
+            else InlinePlacement(self._assignments, names, self._timeout_s)
+        )
+        cleanup.callback(self._instances.close)
         self.requirements = self._instances.start(dict.fromkeys(self._assignments))
         self.process_ids = self._instances.process_ids
 
@@ -62,14 +62,6 @@ class Supervisor:
         cleanup.callback(self._fallbacks.close)
         self.fallback_requirements = self._fallbacks.start(dict.fromkeys(range(len(fallbacks))))
 
-    def _place(self, placement: str) -> InlinePlacement | ProcessPlacement:
-        if placement == "inline":
-            return InlinePlacement(self._assignments, self._names, self._timeout_s)
-        size = len(self._assignments)
-        if placement == "pool":
-            size = min(size, self._control.workers or free_cores())
-        return ProcessPlacement(self._assignments, self._names, self._timeout_s, size)
-
     def ready(self, due: Sequence[int]) -> list[int]:
         """Those of `due` that will be called. Those whose suspension is over are restarted."""
         for number in due:
@@ -83,8 +75,11 @@ class Supervisor:
 
     def step(self, tick: int, batches: Sequence[ObservationBatch]) -> dict[int, Answer]:
         """Each controller's command; a Fault only under the fallback policy."""
-        time, started = self._clock.time(tick), perf_counter()
-        answers = dict(self._instances.step(time, batches))
+        time, answers, ends_s = self._clock.time(tick), {}, [perf_counter()]
+        for number, answer in self._instances.step(time, batches):
+            answers[number] = answer
+            ends_s.append(perf_counter())
+        self._count_pool_saving(ends_s)
         for number, answer in answers.items():
             if isinstance(answer, Fault):
                 if self._control.on_error == "stop":
@@ -92,10 +87,6 @@ class Supervisor:
                 self._suspend(number, answer, format_time(time))
             elif self._streaks:
                 self._streaks.pop(number, None)
-        if tick in _TIMED_STEPS:
-            self._step_times_s.append(perf_counter() - started)
-            if tick == _TIMED_STEPS[-1] and self._control.placement == "auto":
-                self._move_if_faster()
         return answers
 
     def _suspend(self, number: int, fault: Fault, when: str) -> None:
@@ -127,26 +118,22 @@ class Supervisor:
             command += [item for item in answer if item[0] not in required[n].outputs]
         return command
 
-    def _move_if_faster(self) -> None:
-        count, step_s = len(self._assignments), min(self._step_times_s)
-        cores = min(free_cores(), count)
-        if self.placement != "inline" or cores < 2 or step_s < _POOL_MESSAGE_S * count:
-            return
-        if step_s * (1 - 1 / cores) * self._clock.steps < _POOL_START_S:
-            return
-        states = {n: own for n, own in self._instances.states().items() if isinstance(own, bytes)}
-        if len(states) < count:
-            return
-        with ExitStack() as undo:
-            try:
-                pool = self._place("pool")
-                undo.callback(pool.close)
-                pool.start(states)
-            except InputError:  # such as a class that only this process can import
-                return
-            undo.pop_all()
-        self._instances.close()
-        self._instances, self.placement, self.process_ids = pool, "pool", pool.process_ids
+    def _count_pool_saving(self, ends_s: Sequence[float]) -> None:
+        total_s = ends_s[-1] - ends_s[0]
+        saving_s = -_POOL_MESSAGE_S * (len(ends_s) - 1)
+        if total_s > -saving_s > 0:
+            slowest_s = max(end - start for start, end in pairwise(ends_s))
+            saving_s += total_s - max(total_s / self._cores, slowest_s)
+        self._pool_saving_s += saving_s
+
+    def warnings(self) -> list[str]:
+        chosen = self._control.placement != "auto" or self.placement != "inline"
+        if chosen or self._pool_saving_s < _POOL_START_S:
+            return []
+        return [
+            f"the controllers ran one after another; controller.placement=pool would save about "
+            f"{self._pool_saving_s:.0f} s on {self._cores} cores, if they share no variables"
+        ]
 
     def get_state(self) -> dict[str, Any]:
         states = {"instances": self._instances.states(), "fallbacks": self._fallbacks.states()}
@@ -161,6 +148,17 @@ class Supervisor:
         self.faults = state["faults"]
         self._instances.start(state["instances"])
         self._fallbacks.start(state["fallbacks"])
+
+
+def _placement(control: Control, count: int) -> tuple[str, int]:
+    """The placement and its number of processes. `auto` goes by the study's keys alone."""
+    if control.placement == "auto":
+        # Only another process can be killed, or crash without ending the run. In a single one,
+        # the controllers share their modules' variables as they do inline.
+        apart = control.on_error == "fallback" or control.timeout_s or control.workers
+        return ("pool", min(count, control.workers or 1)) if apart and count else ("inline", 0)
+    sizes = {"inline": 0, "pool": control.workers or free_cores(), "per-building": count}
+    return control.placement, min(count, sizes[control.placement])
 
 
 def _failure(assignment: Assignment, when: str, fault: Fault) -> RunError:

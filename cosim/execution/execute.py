@@ -149,6 +149,7 @@ class Execution:
             write_json(self._out / "kpis.json", kpis)
             self.spent["kpis"] = perf_counter() - started
             self._info["warnings"] += warnings_for(kpis) + self._setup.forecasts.warnings()
+            self._info["warnings"] += self._setup.warnings + self._setup.controllers.warnings()
             self._write_info("done", seconds=self.spent)
             (self._out / NAME).unlink(missing_ok=True)
         except OSError as error:

@@ -1,13 +1,20 @@
 """Builds everything that a run needs, and finds its problems before anything runs."""
 
-from contextlib import ExitStack
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 
 from cosim.arrays import Floats
 from cosim.clock import Clock
-from cosim.control.assignment import assign_controllers, check_controllers, describe_sites
+from cosim.control.assignment import (
+    assign_controllers,
+    check_controllers,
+    describe_sites,
+    outputs_on_offer,
+)
 from cosim.district.assemble import WiredDistrict, assemble
 from cosim.district.buildings import load_buildings
 from cosim.district.grid import load_grid
@@ -19,7 +26,7 @@ from cosim.forecast.choice import days_needed
 from cosim.forecast.service import Forecasts
 from cosim.grid.generator import PowerGrid
 from cosim.grid.signals import DISTRICT_SIGNALS
-from cosim.results.formulas import Recorded
+from cosim.results.formulas import Recorded, UnknownName
 from cosim.results.kpis import kpi_value
 from cosim.signal_layout import SignalLayout
 from cosim.simulators.controllers import ControllerSimulator
@@ -45,6 +52,7 @@ class Setup:
     plant: Plant
     flow: GridSimulator
     layouts: tuple[SignalLayout, ...]  # of the plant's, the grid's and the controllers' rows
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def names(self) -> list[str]:
@@ -110,15 +118,31 @@ def _check_formulas(case: Case, setup: Setup) -> None:
         list(building),
         setup.parameters,
     )
-    problems, report = Problems(), case.settings.report
+    problems, report, left_out = Problems(), case.settings.report, []
+    other_outputs = cache(lambda: outputs_on_offer(case))
+
+    @contextmanager
+    def trying(key: str, title: str) -> Iterator[None]:
+        with problems.gather(case.place(key)):
+            try:
+                yield
+            except UnknownName as error:
+                if error.name not in other_outputs():
+                    raise
+                left_out.append(title)
+
     for name, kpi in case.settings.kpis.items():
-        with problems.gather(case.place(f"kpis.{name}")):
+        with trying(f"kpis.{name}", name):
             kpi_value(recorded, kpi.formula)
     for key, plots in [("curves", report.curves), *(("splits", s) for s in report.splits.values())]:
-        for formula in plots.values():
-            with problems.gather(case.place(f"report.{key}")):
+        for title, formula in plots.items():
+            with trying(f"report.{key}", title):
                 recorded.evaluate(formula)
-    for formula in report.schedules.values():
-        with problems.gather(case.place("report.schedules")):
+    for title, formula in report.schedules.items():
+        with trying("report.schedules", title):
             next(recorded.by_part(formula))
     problems.raise_any()
+    if left_out:
+        setup.warnings.append(
+            f"left out, for lack of another controller's outputs: {', '.join(left_out)}"
+        )

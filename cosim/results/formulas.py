@@ -20,7 +20,9 @@ Reader = Callable[[str], Floats]
 
 
 class UnknownName(InputError):
-    pass
+    def __init__(self, problem: str, name: str = "") -> None:
+        super().__init__(problem)
+        self.name = name
 
 
 class Recorded:
@@ -125,7 +127,7 @@ class Recorded:
     def _parameter(self, name: str, others: Sequence[str]) -> Floats:
         if name not in self._parameters:
             hint = suggest(name, [*others, *self._parameters])
-            raise UnknownName(f"there is no signal or parameter '{name}'; {hint}")
+            raise UnknownName(f"there is no signal or parameter '{name}'; {hint}", name)
         return self._parameters[name]
 
     @cached_property

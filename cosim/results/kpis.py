@@ -1,5 +1,6 @@
 """The KPIs of a run: the standard ones where their signals exist, and the study's own."""
 
+import re
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 
@@ -68,6 +69,12 @@ def definitions(own: Mapping[str, Kpi], signals: Collection[str] | None = None) 
     return standard | dict(own) | faults
 
 
+def standard_signals() -> set[str]:
+    """The signals that the standard KPIs read."""
+    formulas = " ".join(kpi.formula for kpi in definitions({}).values())
+    return set(re.findall(r"\b[a-z]\w*\b(?!\()", formulas))
+
+
 def kpi_value(recorded: Recorded, formula: str) -> float:
     value = recorded.evaluate(formula)
     if np.ndim(value):
@@ -76,10 +83,10 @@ def kpi_value(recorded: Recorded, formula: str) -> float:
 
 
 def compute_kpis(recorded: Recorded, own: Mapping[str, Kpi]) -> dict[str, float]:
-    """A KPI without a value, such as a share of nothing, is left out."""
+    """A KPI without its signals or without a value, such as a share of nothing, is left out."""
     kpis = {}
     for name, kpi in definitions(own, recorded.district_names).items():
-        with suppress(*(() if name in own else (UnknownName,))):
+        with suppress(UnknownName):
             if np.isfinite(value := kpi_value(recorded, kpi.formula)):
                 kpis[name] = value
     return kpis

@@ -19,6 +19,7 @@ from cosim.district.wiring import Row, Signals
 from cosim.errors import InputError
 from cosim.forecast.service import Forecasts
 from cosim.moved import current_keys
+from cosim.results.kpis import standard_signals
 from cosim.signal_layout import SignalLayout
 from cosim.study.load import Case
 
@@ -66,7 +67,8 @@ class ControllerSimulator:
         self._groups = [_Group(*self._steps(r), own, self._rows(own)) for r, own in members.items()]
         fallbacks = map(self._steps, self._supervisor.fallback_requirements.values())
         self._fallback_horizon = max((horizon for _, horizon in fallbacks), default=0)
-        self.layout = self._own_layout(sensors, plant.buildings, bool(guards))
+        self._renamed: dict[str, str] = {}
+        self.layout = self._own_layout(sensors, signals, bool(guards))
         self._defaults = {
             (name, row): signals.initial[row, setpoint.signal]
             for row, own in signals.setpoints.items()
@@ -85,20 +87,28 @@ class ControllerSimulator:
         if guards:
             self._guard = Guard(control, guards, names, signals, self._slots, clock, cleanup)
 
-    def _own_layout(self, sensors: Sequence[str], buildings: int, guarded: bool) -> SignalLayout:
+    def _own_layout(self, sensors: Sequence[str], signals: Signals, guarded: bool) -> SignalLayout:
+        """An output is recorded under another name where a formula could mistake its own."""
         counts = ["messages_lost"] * self._communication.lossy + ["guard_interventions"] * guarded
         district = dict.fromkeys(["controller_fallbacks", *counts])
         building: dict[str, None] = {}
+        sites = [s for a in self._assignments for s in getattr(a.site, "buildings", [a.site])]
+        parameters = {name for site in sites for name in site.parameters}
+        taken = {*sensors, *parameters, *standard_signals(), "time", "building"}
+        setpoints = {name for own in signals.setpoints.values() for name in own}
         for number, requirements in self._supervisor.requirements.items():
             assignment = self._assignments[number]
             own, other = (
                 (district, building) if assignment.site.name == "district" else (building, district)
             )
             for name in requirements.outputs:
-                if name in (*sensors, *other, *assignment.site.setpoints, "time", "building"):
+                recorded = f"controller_{name}" if name in taken else name
+                if name in setpoints or recorded in taken or recorded in other:
                     raise InputError(f"{assignment.place}: the output '{name}' is taken; rename it")
-                own[name] = None
-        return SignalLayout(tuple(district), tuple(building), buildings)
+                if recorded != name:
+                    self._renamed[name] = recorded
+                own[recorded] = None
+        return SignalLayout(tuple(district), tuple(building), signals.layout.buildings)
 
     def _rows(self, numbers: Sequence[int]) -> Ints:
         return np.array([row for n in numbers for row in self._assignments[n].rows], dtype=np.int64)
@@ -181,6 +191,8 @@ class ControllerSimulator:
         for group, seen in due:
             for number in group.numbers:
                 answer = answers.get(number)
+                if self._renamed and isinstance(answer, list):
+                    answer = [(self._renamed.get(name, name), row, x) for name, row, x in answer]
                 if answer is None or isinstance(answer, Fault):
                     self._fallback_count += 1
                     own = [
@@ -203,6 +215,12 @@ class ControllerSimulator:
             commanded.clear()
         commanded |= {(name, row): None for name, row, _ in command}
         return [*undo, *command]
+
+    def warnings(self) -> list[str]:
+        return self._supervisor.warnings() + [
+            f"the controller's output {name} is recorded as {recorded}, because its name is taken"
+            for name, recorded in self._renamed.items()
+        ]
 
     def summary(self) -> dict[str, Any]:
         own = self._supervisor

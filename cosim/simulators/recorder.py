@@ -23,7 +23,10 @@ Columns = dict[str, Floats]
 
 
 def to_columns(layouts: Sequence[SignalLayout], rows: Floats) -> tuple[Columns, Columns]:
-    """District signals as (steps,), with the buildings' totals; the rest as (steps, buildings)."""
+    """District signals as (steps,), with the buildings' totals; the rest as (steps, buildings).
+
+    The last of `layouts` is the controllers'. What they log is no unmet heat, whatever its name.
+    """
     district: Columns = {}
     building: Columns = {}
     start = 0
@@ -35,7 +38,8 @@ def to_columns(layouts: Sequence[SignalLayout], rows: Floats) -> tuple[Columns, 
     for name, values in building.items():
         if name.endswith(_ADDITIVE):
             district[name] = np.nansum(values, axis=1)
-    if unmet := [v for n, v in district.items() if "unmet_" in n and n.endswith("_kw")]:
+    measured = (n for n in district if n not in layouts[-1].district + layouts[-1].building)
+    if unmet := [district[n] for n in measured if "unmet_" in n and n.endswith("_kw")]:
         district.setdefault("unmet_heat_kw", np.sum(unmet, axis=0))
     return district, building
 

@@ -3,12 +3,14 @@
 import importlib
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
+from pydantic_core import PydanticSerializationError, to_jsonable_python
 
 from cosim.errors import InputError, Problems, suggest
 from cosim.moved import path_of
@@ -110,8 +112,9 @@ class Study:
             here, there = Path(file).expanduser(), self.path.parent / file
             return file if there.exists() and not here.exists() else str(here.resolve())
 
+        overrides = {key: _storable(key, value) for key, value in overrides.items()}
         return {
-            key: map_files(nested(key, _plain(value)), locate)
+            key: map_files(nested(key, value), locate)
             for key, value in sorted(overrides.items(), key=lambda item: item[0][-4:] != ".use")
         }
 
@@ -161,11 +164,36 @@ def shipped_folder(name: str) -> Path:
 
 
 def _plain(value: Any) -> Any:
+    """A value given from Python as a study file would hold it, at any depth."""
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, type):
         return path_of(value)
-    return value.tolist() if hasattr(value, "tolist") else value
+    if hasattr(value, "tolist"):
+        if getattr(getattr(value, "dtype", None), "kind", "") == "M" and not hasattr(value, "dt"):
+            value = value.astype("M8[us]")  # finer times would turn into integers
+        return _plain(value.tolist())
+    if isinstance(value, Mapping):
+        return {_plain(key): _plain(item) for key, item in value.items()}
+    if type(value) in (list, tuple, set):
+        return type(value)(map(_plain, value))
+    return value
+
+
+def _storable(key: str, value: Any) -> Any:
+    def refuse(item: Any) -> None:
+        raise InputError(
+            f"{key}: a {type(item).__name__} cannot be stored with the run; give numbers, text, "
+            "lists, arrays or mappings of them, or the name of a file that holds it"
+        )
+
+    try:
+        value = _plain(value)
+    except RecursionError:
+        raise InputError(f"{key}: the value holds itself, or is nested too deeply") from None
+    with suppress(PydanticSerializationError):
+        to_jsonable_python(value, fallback=refuse)
+    return value
 
 
 def _place(key: Key, places: Mapping[Key, str], source: str) -> str:

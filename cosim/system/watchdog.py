@@ -7,9 +7,15 @@ import sys
 import threading
 from collections.abc import Callable
 from time import monotonic, sleep
+from types import FrameType
 from typing import Any, Self, TypeVar
 
 NO_LIMIT_S = 1e7
+# Where pdb and its kin, and the debugger of VS Code and PyCharm, wait for the user.
+_DEBUGGER_WAITS: dict[str | None, tuple[str, ...]] = {
+    "pdb": ("interaction",),
+    "pydevd": ("do_wait_suspend",),
+}
 _T = TypeVar("_T")
 _lock = threading.Lock()
 _polled: dict["Watchdog", int] = {}  # with the thread that each watches
@@ -49,11 +55,11 @@ class Watchdog:
 
     def call(self, function: Callable[[Any], _T], argument: Any) -> _T:
         """Raises `TimeLimitExceeded`, also if the call could not be interrupted and ended late."""
-        deadline = self._deadline = monotonic() + self._limit_s
+        self._deadline = monotonic() + self._limit_s
         try:
             result = function(argument)
         finally:
-            self._deadline = math.inf
+            deadline, self._deadline = self._deadline, math.inf
             if late := monotonic() >= deadline:
                 with _lock:  # the poller's exception must arrive here, and no later
                     pass
@@ -61,9 +67,17 @@ class Watchdog:
             raise TimeLimitExceeded
         return result
 
-    def _on_signal(self, *_: Any) -> None:
-        if monotonic() >= self._deadline:
+    def _on_signal(self, _: int, frame: FrameType | None) -> None:
+        if self._is_overdue(frame):
             raise TimeLimitExceeded
+
+    def _is_overdue(self, frame: FrameType | None) -> bool:
+        """A call that is found waiting in a debugger has no limit from then on."""
+        while frame is not None:
+            if frame.f_code.co_name in _DEBUGGER_WAITS.get(frame.f_globals.get("__name__"), ()):
+                self._deadline = math.inf
+            frame = frame.f_back
+        return monotonic() >= self._deadline
 
 
 def _poll() -> None:
@@ -72,7 +86,7 @@ def _poll() -> None:
         sleep(0.1)
         with _lock:
             for watchdog, thread_id in _polled.items():
-                if monotonic() >= watchdog._deadline:
+                if watchdog._is_overdue(sys._current_frames().get(thread_id)):
                     error = ctypes.py_object(TimeLimitExceeded)
                     ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread_id), error)
             if not _polled:

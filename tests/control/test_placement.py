@@ -1,13 +1,18 @@
 """The same controller gives the same result wherever it runs and however it is named."""
 
+import io
 import os
+import pdb
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import psutil
 import pytest
 
 import cosim
+from cosim.system.watchdog import TimeLimitExceeded, Watchdog
 
 COUNTER = """
 import os, time
@@ -45,17 +50,51 @@ def test_per_building_controllers_see_process_ids_of_their_own(small):
     assert len(seen) == 2 and os.getpid() not in seen
 
 
-@pytest.mark.parametrize(("sleep_s", "placement"), [(0, "inline"), (0.01, "pool")])
-def test_auto_moves_slow_controllers_to_a_pool_with_their_state(
-    small, monkeypatch, sleep_s, placement
+@pytest.mark.parametrize(("sleep_s", "suggested"), [(0, False), (0.01, True)])
+def test_auto_stays_inline_and_suggests_a_pool_for_slow_controllers(
+    small, monkeypatch, sleep_s, suggested
 ):
     monkeypatch.setattr("cosim.control.supervision.free_cores", lambda: 2)
-    monkeypatch.setattr("cosim.control.supervision._POOL_START_S", 0)
-    run = small.run(
-        keys={"controller.use": small.plugin(COUNTER), "controller.options.sleep_s": sleep_s}
-    )
-    assert run.info["controllers"]["placement"] == placement
-    assert list(run.timeseries["b02.rod_set_kw"]) == [count % 7 for count in range(1, 97)]
+    monkeypatch.setattr("cosim.control.supervision._POOL_START_S", 0.1)
+    keys = {"controller.use": small.plugin(COUNTER), "controller.options.sleep_s": sleep_s}
+    run = small.run(keys=keys, days=0.25)
+    assert set(run.timeseries["b02.pid"]) == {os.getpid()}
+    assert any("placement=pool" in text for text in run.info["warnings"]) == suggested
+
+
+def test_under_auto_a_time_limit_keeps_shared_variables_shared(small):
+    use = small.plugin("""
+        CALLS = []
+        class Mine(cosim.Controller):
+            def step(self, obs):
+                CALLS.append(obs.building)
+                breakpoint()  # nobody can answer it there, so it is skipped
+                return {"rod_kw": len(CALLS)}
+    """)
+    run = small.run(keys={"controller.use": use, "controller.timeout_s": 60}, days=0.125)
+    assert run.info["controllers"]["placement"] == "pool"
+    assert list(run.timeseries["b02.rod_set_kw"]) == list(range(2, 25, 2))
+
+
+@pytest.mark.parametrize("threaded", [False, True])
+def test_time_in_the_debugger_does_not_count_against_the_limit(threaded):
+    class SlowTypist(io.StringIO):
+        def readline(self):
+            time.sleep(0.5)
+            return "continue\n"
+
+    def debugged(value):
+        pdb.Pdb(stdin=SlowTypist(), stdout=io.StringIO(), nosigint=True, readrc=False).set_trace()
+        return value
+
+    def calls():
+        with Watchdog(0.3) as watchdog:
+            assert watchdog.call(debugged, 7) == 7
+            with pytest.raises(TimeLimitExceeded):
+                watchdog.call(time.sleep, 0.4)
+
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(calls).result() if threaded else calls()
 
 
 def test_a_module_in_the_users_folder_and_a_controller_for_each_building(small, monkeypatch):

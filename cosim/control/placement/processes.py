@@ -1,7 +1,9 @@
 """Controllers spread over worker processes: the placements `pool` and `per-building`."""
 
 import faulthandler
+import os
 import sys
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from datetime import datetime
@@ -139,8 +141,15 @@ class ProcessPlacement:
             self._workers.popitem()[1].end(_CLOSE_S)
 
 
+def _skip_breakpoint(*_: Any, **__: Any) -> None:
+    text = "breakpoint() is skipped in a worker process; set controller.placement to inline"
+    warnings.warn(text, stacklevel=2)
+
+
 def _serve(connection: Any, import_path: list[str]) -> None:
     faulthandler.enable()
+    if "PYTHONBREAKPOINT" not in os.environ:
+        sys.breakpointhook = _skip_breakpoint
     sys.path[:] = import_path
     with closing(InlinePlacement(*connection.recv())) as placement:
         while True:
