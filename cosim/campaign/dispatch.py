@@ -79,17 +79,17 @@ def _run_missing(
     jobs: Sequence[Job], out: Path, workers: int | None, scheduler: str | None, progress: Progress
 ) -> None:
     entries = {job.name: Entry(job.name, job.case.scenario, job.swept) for job in jobs}
-    kpis: dict[str, dict[str, float]] = {}
+    done: dict[str, Run] = {}
     current = versions()["district-cosim"]
     for job in jobs:
         if run := _up_to_date(job, out, current):
-            entries[job.name].status, kpis[job.name] = "done", run.kpis
+            entries[job.name].status, done[job.name] = "done", run
             progress(job.name, 1.0, "up to date")
-    missing = [job for job in jobs if job.name not in kpis]
+    missing = [job for job in jobs if job.name not in done]
     refused: list[str] = []
 
     def save() -> None:
-        write_summary(out, list(entries.values()), kpis)
+        write_summary(out, list(entries.values()), done)
 
     if not missing:
         return save()
@@ -105,7 +105,7 @@ def _run_missing(
                     raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), tempfile.gettempdir())
                 replaced = _store(job, outcome, out)
                 if not outcome.error:
-                    kpis[job.name] = Run(out / job.name).kpis
+                    done[job.name] = Run(out / job.name)
                 entry = entries[job.name]
                 entry.status, entry.error = "failed" if outcome.error else "done", outcome.error
                 refused += [outcome.error] * outcome.bad_input

@@ -2,17 +2,30 @@
 
 import json
 import shutil
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from cosim.cli.flags import Days, Out, Scenario, Scenarios, Set, Start, StudyName, overrides_of
+from cosim.cli.flags import (
+    Days,
+    Out,
+    Scenario,
+    Scenarios,
+    Set,
+    Start,
+    Strict,
+    StudyName,
+    overrides_of,
+)
 from cosim.cli.fmu_export import export
 from cosim.cli.fmu_inspect import inspect
 from cosim.cli.live import live
 from cosim.cli.serve import serve_controller
 from cosim.errors import InputError, Problems, RunError, suggest
+from cosim.results.audit import FAILED, having
+from cosim.results.run_folder import Run
 
 app = typer.Typer(
     help="Find out what a controller does to a district's heat network and power grid.",
@@ -80,6 +93,7 @@ def run(
     resume: Annotated[
         bool, typer.Option("--resume", help="Go on from the last checkpoint.")
     ] = False,
+    strict: Strict = False,
 ) -> None:
     """Simulate one scenario."""
     from cosim.study.load import load_study
@@ -103,6 +117,14 @@ def run(
         raise typer.Exit(130) from None
     show_runs({case.scenario: result})
     print(f"Results are in {out}. Next: cosim report {out}")
+    if strict:
+        _require_audits({case.scenario: result})
+
+
+def _require_audits(runs: Mapping[str, Run]) -> None:
+    failed = [name for name, run in runs.items() if having(run.info.get("audit", []), FAILED)]
+    if failed:
+        raise RunError(f"--strict is given, and the audit of {', '.join(failed)} failed")
 
 
 @app.command()
@@ -125,6 +147,7 @@ def campaign(
     forecast_value: Annotated[
         bool, typer.Option("--forecast-value", help="Repeat with better and worse forecasts.")
     ] = False,
+    strict: Strict = False,
 ) -> None:
     """Simulate all scenarios in parallel. Given again, it does only what is missing or changed."""
     from cosim.system.interrupts import stop_request
@@ -150,6 +173,8 @@ def campaign(
     if result.failures:
         causes = "".join(f"\n{name}: {cause}" for name, cause in result.failures.items())
         raise RunError(f"{len(result.failures)} of {len(jobs)} runs{causes}")
+    if strict:
+        _require_audits(result.runs)
 
 
 app.command()(serve_controller)

@@ -14,6 +14,7 @@ from rich.table import Table
 from rich.text import Text
 
 from cosim.plugins import registered
+from cosim.results.audit import audit_line
 from cosim.results.comparison import compare, format_value
 from cosim.results.run_folder import Run
 
@@ -93,6 +94,12 @@ def show_runs(runs: Mapping[str, Run]) -> None:
             table.add_row(Text(row.name), *cells)
     if runs:
         _console().print(table)
+    audits: dict[str, list[str]] = {}
+    for name, run in runs.items():
+        audits.setdefault(audit_line(run.info.get("audit", [])), []).append(name)
+    for line, names in audits.items():
+        named = ", ".join(names) if len(names) <= _SIDE_BY_SIDE else f"{len(names)} runs"
+        print(f"audit: {named}: {line}")
     for name, run in runs.items():
         for warning in run.info["warnings"]:
             print(f"warning: {name}: {warning}")
@@ -107,7 +114,9 @@ def show_check(findings: "Findings") -> None:
     _console().print(table)
     for line in findings.notes:
         print(line)
-    print("No problem found.")
+    for line in findings.warnings:
+        print(f"warning: {line}")
+    print("Nothing else was found." if findings.warnings else "No problem found.")
 
 
 def show_installed() -> None:

@@ -13,6 +13,7 @@ Days = Annotated[float | None, typer.Option(metavar="N", help="Days to simulate.
 Set = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a study key.")
 ]
+Strict = Annotated[bool, typer.Option("--strict", help="Exit with 1 if an audit fails.")]
 Scenarios = Annotated[
     list[str] | None, typer.Option("--scenario", metavar="NAME", help="Only these scenarios.")
 ]

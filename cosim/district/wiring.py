@@ -49,6 +49,9 @@ class FmuSpec:
     texts: list[tuple[Variable, str]] = field(default_factory=list)  # string parameters
     process: str | None = None  # FMUs that name the same one share it
     files: dict[str, Path] = field(default_factory=dict)
+    key: str = ""  # of its device in the study
+    row: Row = None
+    model: str | None = None  # None for a user's own FMU
 
 
 @dataclass(frozen=True)
@@ -163,7 +166,8 @@ def wire(
                 name, process = f"{owner}.{item.name}", _process(item, owner)
                 files = {path: Path(entry.file) for path, entry in item.device.files.items()}
                 spec = FmuSpec(name, item.archive, numbers, inputs, outputs, texts, process, files)
-                fmus.append(spec)
+                model = None if item.device.file else item.device.model
+                fmus.append(replace(spec, key=item.key, row=row, model=model))
     return fmus
 
 

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 from cosim.errors import Problems, RunError
+from cosim.execution.audit.connections import connection_findings
 from cosim.execution.setup import Setup, set_up
+from cosim.results.audit import audit_warnings
 from cosim.simulators.loop import Loop
 from cosim.study.load import Case, Study
 
@@ -32,12 +34,13 @@ class InputSummary:
 class Findings:
     inputs: list[InputSummary]
     notes: list[str]
+    warnings: list[str]
 
 
 def check_study(study: Study, scenarios: Sequence[str]) -> Findings:
     everything = Problems()
     inputs: dict[InputSummary, None] = {}
-    notes = []
+    notes, warnings = [], list[str]()
     for scenario in scenarios:
         with everything.gather(), ExitStack() as cleanup:
             problems = Problems()
@@ -49,12 +52,14 @@ def check_study(study: Study, scenarios: Sequence[str]) -> Findings:
                 Loop(setup, lambda tick, rows: None).run(0, steps)
             except RunError as error:
                 everything.add(f"{study.path}: the dry run of {scenario} failed: {error}")
+            unconnected = [asdict(finding) for finding in connection_findings(setup, None)]
+            warnings += [f"{scenario}: {text}" for text in audit_warnings(unconnected)]
             notes.append(
                 f"{scenario}: {len(setup.names)} buildings, {len(setup.district.fmus)} FMUs; "
                 f"{steps} steps ran; grid solver: {setup.flow.route} ({setup.flow.reason})"
             )
     everything.raise_any()
-    return Findings(list(inputs), notes)
+    return Findings(list(inputs), notes, warnings)
 
 
 def _summarise(case: Case, setup: Setup) -> Iterator[InputSummary]:

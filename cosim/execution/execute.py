@@ -13,12 +13,14 @@ import numpy as np
 
 from cosim.arrays import Floats
 from cosim.errors import InputError, Problems, RunError, Unsaveable
+from cosim.execution.audit.run_audit import Audit
 from cosim.execution.checkpoint import NAME, pack_state, unpack_state
 from cosim.execution.district_json import district_json
 from cosim.execution.resume import RESTART, NotResumable, earlier_run, replace_run
 from cosim.execution.setup import Setup, set_up
 from cosim.forecast.scores import Scores
 from cosim.moved import current_keys
+from cosim.results.audit import audit_warnings
 from cosim.results.formulas import Recorded
 from cosim.results.kpis import compute_kpis, definitions, warnings_for
 from cosim.results.provenance import fingerprint, input_hashes, versions
@@ -103,6 +105,7 @@ class Execution:
             setup.inputs, setup.clock, setup.warmup, setup.controllers.forecast_period
         )
         setup.forecasts.watch = self._scores.add
+        self._audit = Audit(setup, case.settings.time.substeps)
         self._first, self._can_save = 0, True
         self.spent: dict[str, float] = {}
 
@@ -122,6 +125,7 @@ class Execution:
             setup.controllers.set_state(state["controllers"])
             self._recorder.set_state(state["recorder"])
             self._scores.set_state(state["scores"])
+            self._audit.set_state(state.get("audit"), self._first)
             self._loop.grid_sensors = np.array(state["grid_sensors"])
         except Exception as error:
             if state is None and isinstance(error, InputError):  # a newer release wrote it
@@ -148,6 +152,8 @@ class Execution:
             write_json(self._out / SCORES, {"format": FORMAT} | self._scores.summary())
             write_json(self._out / "kpis.json", kpis)
             self.spent["kpis"] = perf_counter() - started
+            self._info["audit"] = self._audit.findings(self._loop.silent_wires())
+            self._info["warnings"] += audit_warnings(self._info["audit"])
             self._info["warnings"] += warnings_for(kpis) + self._setup.forecasts.warnings()
             self._info["warnings"] += self._setup.warnings + self._setup.controllers.warnings()
             self._write_info("done", seconds=self.spent)
@@ -163,6 +169,7 @@ class Execution:
     def _simulate(self) -> None:
         self._started = self._saved = perf_counter()
         self._before = dict(self.spent)
+        self._audit.before_step(self._first)
         gc.freeze()  # or each full collection walks every object that the imports made
         try:
             with stop_request() as self._stop:
@@ -178,6 +185,7 @@ class Execution:
         self.spent |= {name: self._before.get(name, 0) + own for name, own in seconds.items()}
 
     def _record(self, tick: int, rows: Sequence[Floats]) -> None:
+        self._audit.after_step(tick, rows)
         part_done = tick >= self._setup.warmup and self._recorder.add(rows)
         stop = self._stop.is_set()
         if part_done or stop or perf_counter() - self._saved > _CHECKPOINT_S:
@@ -204,6 +212,7 @@ class Execution:
                     "grid_sensors": self._loop.grid_sensors.tolist(),
                     "recorder": self._recorder.get_state(),
                     "scores": self._scores.get_state(),
+                    "audit": self._audit.get_state(),
                     "signals": self._signals,
                 }
                 with replacing(self._out / NAME) as draft:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandapower as pp
 import pandas as pd
-from pandapower.auxiliary import ppException
+from pandapower.auxiliary import ControllerNotConverged, ppException
 from pandapower.control import run_control
 from pandapower.pypower.idx_bus import BUS_TYPE, REF
 
@@ -26,12 +26,17 @@ _FIRST_TRY = {"tolerance_mva": 1e-9}
 _SECOND_TRY = {"tolerance_mva": 1e-8, "max_iteration": 50}
 _LINK_OHM_PER_KV2 = 1e-5  # on 1 MVA, a drop of 1e-5 pu
 _LOSSY = ("line", "trafo", "trafo3w", "impedance", "dcline", "tcsc", "line_dc")
+# What else takes power from a bus (1), or gives power to it (-1).
+_OWN = {
+    **dict.fromkeys(("load", "asymmetric_load", "motor", "storage", "shunt", "ward", "xward"), 1),
+    **dict.fromkeys(("sgen", "asymmetric_sgen", "gen"), -1),
+}
 
 Settings = dict[str, dict[str, list[float]]]
 
 
 class _Hunting(Exception):
-    """The net's controllers came back to a setting that they had left, so they never settle."""
+    """The net's controllers never settle, or came back to a setting that they had left."""
 
 
 @contextmanager
@@ -93,6 +98,7 @@ class Newton:
             except _Hunting:
                 row[signals.RETRIED] = 1.0
                 self.set_settings(before)
+                self._set_loads(power_kw)  # the settings include the load table
                 solved = self._run(options, False)
             if solved:
                 self.read(row)
@@ -118,6 +124,18 @@ class Newton:
             loss_mw += resistive.p_from_mw.sum() + resistive.p_to_mw.sum()
         row[signals.LOSS] = 1e3 * loss_mw
         row[signals.FIRST_BUILDING :] = net.res_bus.vm_pu.loc[self.buses[:-1]]
+
+    def own_kw(self) -> float:
+        """What the net's own elements took in the last runpp. NaN if it has a DC part."""
+        net = self.net
+        if len(net.get("bus_dc", ())):
+            return np.nan
+        others = {"load": self._loads, "gen": net.gen.index[net.gen.slack.astype(bool)]}
+        return 1e3 * sum(
+            sign * float(net[f"res_{kind}"].p_mw.drop(others.get(kind, [])).sum())
+            for kind, sign in _OWN.items()
+            if len(net[kind])
+        )
 
     def get_settings(self) -> Settings:
         """The columns that the net's controllers have changed, such as tap positions."""
@@ -171,6 +189,8 @@ class Newton:
                     run_control(self.net, run=run)
                 else:
                     run(self.net)
+        except ControllerNotConverged:
+            raise _Hunting from None
         except (ppException, np.linalg.LinAlgError):
             return False
         return bool(self.net.converged)

@@ -16,7 +16,8 @@ from cosim.grid.zbus import ZBus, obstacles
 class PowerFlow:
     """Solves `grid`, which it leaves unchanged. `route` says how, and `reason` why.
 
-    Every step starts cold, so no voltage of one step can reach the next.
+    Every step starts cold, so no voltage of one step can reach the next. `own_kw` is what the
+    net's own loads, generators and shunts took in the last step.
     """
 
     def __init__(
@@ -29,6 +30,7 @@ class PowerFlow:
         self._shape = (len(grid.buses),)
         self._width = FIRST_BUILDING + len(grid.buses)
         self._newton = Newton(grid, math.tan(math.acos(power_factor)))
+        self.own_kw = self._newton.own_kw()
         self._zbus: ZBus | None = None
         self.reason = "grid.solver asks for it"
         if solver == "fast":
@@ -42,11 +44,13 @@ class PowerFlow:
             raise ValueError(f"expected {self._shape[0]} powers, got shape {building_kw.shape}")
         row = np.zeros(self._width)
         if self._zbus is not None and self._zbus.solve(building_kw, float(plant_kw), row):
+            self.own_kw = self._constant_kw + self._zbus.shunt_kw
             return row
         power_kw = np.append(building_kw, plant_kw)
         if np.isfinite(power_kw).all():
             row[RETRIED] = self._zbus is not None
             if self._newton.solve(power_kw, row):
+                self.own_kw = self._newton.own_kw()
                 return row
         row[:RETRIED] = row[FIRST_BUILDING:] = np.nan
         row[FAILED] = 1.0
@@ -73,4 +77,5 @@ class PowerFlow:
         solved = zbus.solve(np.zeros(self._shape), 0.0, ours)
         if not (solved and np.allclose(ours, theirs, rtol=1e-5, atol=1e-3)):
             return None, "the fast solve does not reproduce runpp on this net"
+        self._constant_kw = self.own_kw - zbus.shunt_kw
         return zbus, "all loads have constant power and nothing controls the voltage"

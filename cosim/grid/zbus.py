@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from pandapower.pypower.idx_brch import F_BUS, T_BUS
-from pandapower.pypower.idx_bus import BASE_KV, PD, QD
+from pandapower.pypower.idx_bus import BASE_KV, GS, PD, QD
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
@@ -68,6 +68,8 @@ class ZBus:
         inverse_diagonal = 1 / factors.U.diagonal()
         end_buses = case["branch"][:, [F_BUS, T_BUS]].real.T.ravel().astype(np.int64)
         end_ka = case["baseMVA"] / (math.sqrt(3) * case["bus"][end_buses, BASE_KV])
+        shunts = np.flatnonzero(case["bus"][:, GS])
+        self.shunt_kw = 0.0  # of the last solve
         self._model = (
             newton.var_per_watt,
             1e3 * float(case["baseMVA"]),
@@ -85,11 +87,14 @@ class ZBus:
             end_buses.astype(np.uint32),
             _rows(sparse.vstack([case["Yf"], case["Yt"]])),
             _loading_pct_per_ka(net, case["branch_is"]) * end_ka,
+            shunts.astype(np.uint32),
+            1e3 * case["bus"][shunts, GS].real,
         )
 
     def solve(self, building_kw: Floats, plant_kw: float, row: Floats) -> bool:
         """Fill `row`; False, with `row` untouched, if the iteration diverged."""
-        return _solve(building_kw, plant_kw, row, *self._model)
+        self.shunt_kw = _solve(building_kw, plant_kw, row, *self._model)
+        return not math.isnan(self.shunt_kw)
 
 
 def _rows(matrix: Any) -> Rows:
@@ -155,13 +160,16 @@ def _solve(
     end_buses: Indices,
     end_admittance: Rows,
     loading_pct: Floats,
-) -> bool:
+    shunt_buses: Indices,
+    shunt_nominal_kw: Floats,
+) -> float:
+    """Returns the power that the shunts take, or NaN if there is no solution."""
     count = len(building_kw)
     demand = background.copy()
     for i in range(count + 1):
         power = (building_kw[i] if i < count else plant_kw) / base_kw
         if not math.isfinite(power):
-            return False
+            return math.nan
         demand[load_buses[i]] += complex(power, max(power, 0.0) * var_per_watt)
 
     voltage = no_load.copy()
@@ -181,7 +189,7 @@ def _solve(
         if settled:
             break
     else:
-        return False
+        return math.nan
 
     supplied = 0.0
     for i, bus in enumerate(slack):
@@ -201,4 +209,7 @@ def _solve(
     row[signals.TRAFO_LOADING], row[signals.LINE_LOADING] = math.sqrt(trafo), math.sqrt(line)
     for i in range(count):
         row[signals.FIRST_BUILDING + i] = math.sqrt(_square(voltage[load_buses[i]]))
-    return True
+    shunt_kw = 0.0
+    for i, bus in enumerate(shunt_buses):
+        shunt_kw += shunt_nominal_kw[i] * _square(voltage[bus])
+    return shunt_kw

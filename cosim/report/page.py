@@ -15,6 +15,7 @@ from cosim.system.folders import replacing
 
 # In the page's order. Each `content` gives its template's variables, or None to show nothing.
 _SECTIONS = (
+    "audit",
     "notices",
     "kpis",
     "forecast_value",

@@ -8,6 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from cosim.results.audit import verdict_of
 from cosim.results.run_folder import Run, check_format, read_json, write_json
 from cosim.system.folders import replacing
 
@@ -54,12 +55,12 @@ class Campaign:
         """A row for each run, as in summary.csv."""
         import pandas as pd
 
-        return pd.DataFrame(_rows(self._entries, {name: r.kpis for name, r in self.runs.items()}))
+        return pd.DataFrame(_rows(self._entries, self.runs))
 
 
-def write_summary(path: Path, entries: Sequence[Entry], kpis: dict[str, dict[str, float]]) -> None:
+def write_summary(path: Path, entries: Sequence[Entry], runs: dict[str, Run]) -> None:
     write_json(path / "campaign.json", {"format": FORMAT, "runs": [vars(e) for e in entries]})
-    rows = _rows(entries, kpis)
+    rows = _rows(entries, runs)
     with replacing(path / "summary.csv") as draft:
         draft.write_text(to_csv([rows[0], *map(dict.values, rows)]), encoding="utf-8", newline="")
 
@@ -76,9 +77,18 @@ def to_csv(rows: Iterable[Iterable[Any]]) -> str:
     return text.getvalue()
 
 
-def _rows(entries: Sequence[Entry], kpis: dict[str, dict[str, float]]) -> list[dict[str, Any]]:
+def _rows(entries: Sequence[Entry], runs: dict[str, Run]) -> list[dict[str, Any]]:
+    kpis = {name: run.kpis for name, run in runs.items()}
+    audits = {name: verdict_of(run.info.get("audit", [])) for name, run in runs.items()}
     names = dict.fromkeys(name for entry in entries for name in kpis.get(entry.run, {}))
-    taken = {"scenario", "status", "run", "error", *(key for e in entries for key in e.swept)}
+    taken = {
+        "scenario",
+        "status",
+        "run",
+        "error",
+        "audit",
+        *(key for e in entries for key in e.swept),
+    }
     columns = {name: f"kpis.{name}" if name in taken else name for name in names}
     return [
         {
@@ -88,6 +98,7 @@ def _rows(entries: Sequence[Entry], kpis: dict[str, dict[str, float]]) -> list[d
             **{columns[name]: kpis.get(entry.run, {}).get(name) for name in names},
             "run": entry.run,
             "error": entry.error,
+            "audit": audits.get(entry.run, ""),
         }
         for entry in entries
     ]

@@ -96,7 +96,6 @@ def warnings_for(kpis: Mapping[str, float]) -> list[str]:
     """What a reader of these KPIs must not overlook."""
     messages = {
         "controller_fallbacks": "{:.0f} controller steps fell back; run.json has the causes",
-        "powerflow_failures": "{:.0f} power flows failed; grid KPIs leave those steps out",
     }
     found = [text.format(kpis[name]) for name, text in messages.items() if kpis.get(name)]
     if kpis.get("unmet_heat_mwh", 0) >= 0.0005:

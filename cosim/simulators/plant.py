@@ -1,5 +1,6 @@
 """The physical plant: all FMUs, advanced one sync step at a time."""
 
+from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
 
@@ -32,6 +33,7 @@ class Plant:
         signals = district.signals
         self.layout = layout = signals.layout
         self._clock, self._substeps = clock, substeps
+        self.watch: Callable[[Floats], None] | None = None  # of all signals, each coupling step
         self._offset = inputs.index(clock.start)
         self._feeds: list[tuple[slice, Any]] = [
             (layout.across(name), rows) for name, rows in inputs.building.items()
@@ -105,6 +107,11 @@ class Plant:
             self._values[slots] = rows[:, self._offset + tick]
         self._values[self._day_slot] = day_of_year(self._clock.time(tick))
 
+    @property
+    def values(self) -> Floats:
+        """All signals, as the last coupling step left them."""
+        return self._values
+
     def hold(self, values: dict[int, float]) -> None:
         """Signals from outside the plant, by slot."""
         self._values[list(values)] = list(values.values())
@@ -122,6 +129,8 @@ class Plant:
                 for stage in self._stages:
                     stage.advance(values, substep * step_s, step_s)
                 total += values
+                if self.watch:
+                    self.watch(values)
         except RunError as error:
             raise RunError(f"At {format_time(self._clock.time(tick))}, {error}") from None
         # Inputs and setpoints are copied, not averaged, so that they keep every bit.

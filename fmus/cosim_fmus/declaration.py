@@ -33,6 +33,23 @@ class Group:
 
 
 @dataclass(frozen=True)
+class Check:
+    """What a run's audit checks at every coupling step, as formulas of the model's variables.
+
+    It is either a balance, or a limit that is broken while `excess` is above 0.
+    """
+
+    name: str
+    in_kw: str | float = 0.0
+    out_kw: str | float = 0.0
+    stored_kwh: str | float = 0.0
+    excess: str | None = None
+    unit: str = "kW"
+    when: str | float = 1.0
+    advice: str = ""
+
+
+@dataclass(frozen=True)
 class Model:
     name: str
     description: str
@@ -40,6 +57,8 @@ class Model:
     groups: tuple[Group, ...]
     resource: tuple[float, ...]
     state_version: int  # raised when the model's own state changes its layout or its meaning
+    needed_inputs: tuple[str, ...]  # whose start values describe no real device
+    checks: tuple[Check, ...]
 
     def variables(self) -> list[Variable]:
         return list(self.scalars) + [
@@ -62,7 +81,9 @@ def parse(name: str, text: str) -> Model:
     )
     resource = tuple(document.get("resource", ()))
     scalars, version = _variables(name, document), document.get("state_version", 1)
-    return Model(name, document["description"], scalars, groups, resource, version)
+    needed = tuple(document.get("needed_inputs", ()))
+    checks = tuple(Check(key, **table) for key, table in document.get("audit", {}).items())
+    return Model(name, document["description"], scalars, groups, resource, version, needed, checks)
 
 
 def _variables(model: str, table: dict[str, Any]) -> tuple[Variable, ...]:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from cosim.report.runs import ListedRun, Runs
+from cosim.results.audit import audit_warnings
 
 _STATES = {"failed": "failed", "missing": "is missing"}
 
@@ -10,7 +11,11 @@ _STATES = {"failed": "failed", "missing": "is missing"}
 def content(runs: Runs) -> dict[str, Any] | None:
     absent = [(item, _state(item)) for item in runs.listed if item.status != "done"]
     warnings = [
-        (item.label, text) for item in runs.listed if item.run for text in item.run.info["warnings"]
+        (item.label, text)
+        for item in runs.listed
+        if item.run
+        for text in item.run.info["warnings"]
+        if text not in audit_warnings(item.run.info.get("audit", []))  # they stand above
     ]
     remarks = []
     if not runs.shown:
