@@ -104,6 +104,8 @@ def test_fast_equals_runpp(build, scale_kw):
         np.testing.assert_allclose(ours[voltages], theirs[voltages], rtol=0, atol=1e-8)
         # kW and per cent: runpp leaves up to 1e-6 kW unbalanced at each of many buses.
         np.testing.assert_allclose(ours, theirs, rtol=0, atol=1e-4)
+        own_kw = named(theirs)["import_kw"] - named(theirs)["grid_loss_kw"] - power_kw.sum() - 3
+        assert [fast.own_kw, plain.own_kw] == pytest.approx([own_kw] * 2, abs=1e-4)
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
@@ -150,6 +152,8 @@ def test_inexact_nets_go_to_runpp(change, reason):
     flow = PowerFlow(grid, "fast", 1.0)
     assert flow.route == "pandapower" and reason in flow.reason
     row = flow.solve(DESIGN_KW / 2, 0.0)
+    taken_kw = DESIGN_KW.sum() / 2 + flow.own_kw + named(row)["grid_loss_kw"]
+    assert named(row)["import_kw"] == pytest.approx(taken_kw, abs=1e-4)
     pp.create_loads(grid.net, grid.buses, DESIGN_KW / 2e3)
     pp.runpp(grid.net, numba=False)
     np.testing.assert_allclose(row[N:], grid.net.res_bus.vm_pu[grid.buses], rtol=0, atol=1e-8)

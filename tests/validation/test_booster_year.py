@@ -32,6 +32,7 @@ def test_energy(year):
     assert list(year.heat_loss_mwh) == pytest.approx([275, 218, 226, 225], rel=0.2)
     assert (year.unmet_heat_mwh < 0.005 * (1676.1 + 589.0)).all()
     assert (year.heat_balance_error < 1e-3).all()
+    assert (year.audit == "passed").all()
 
 
 @pytest.mark.parametrize(
