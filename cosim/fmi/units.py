@@ -56,6 +56,7 @@ _RATES = {UNITS[name].powers for name in ("W", "kg/s", "m3/s", "W/m2")}
 
 # The longer of two suffixes that end alike comes first.
 _SUFFIXES = {
+    "_1_h": "", "_1_s": "", "_1_d": "",
     "_kg_s": "kg/s", "_kg_h": "kg/h", "_t_h": "t/h", "_m3_s": "m3/s", "_m3_h": "m3/h",
     "_l_s": "l/s", "_l_min": "l/min", "_l_h": "l/h", "_m_s": "m/s", "_w_m2": "W/m2",
     "_w_k": "W/K", "_kw_k": "kW/K", "_eur_kwh": "", "_eur_mwh": "", "_kg_kwh": "", "_g_kwh": "",
