@@ -7,6 +7,9 @@ from typing import Any
 
 import cosim
 
+MAX_PLAN_STEPS = 25_000
+MAX_PLAN_SIZE = 2_000_000
+
 
 def require_setpoints(building: cosim.Building, names: Iterable[str]) -> None:
     if missing := [name for name in names if name not in building.setpoints]:
@@ -33,6 +36,18 @@ def number(name: str, value: Any, least: float = 0.0, most: float = math.inf) ->
         limit = f"at least {least:g}" if most == math.inf else f"from {least:g} to {most:g}"
         raise cosim.InputError(f"options.{name} must be a number {limit}, but is {value!r}")
     return float(value)
+
+
+def at_most(limit: int, count: float, what: str, fix: str) -> None:
+    if count > limit:
+        raise cosim.InputError(f"it has {count:,.0f} {what}, and the limit is {limit:,}; {fix}")
+
+
+def plan_fits(steps: int, units: int = 1, fix: str = "lower options.horizon_h") -> None:
+    """For a plan that becomes a Pyomo model, with variables for each unit and step."""
+    at_most(MAX_PLAN_STEPS, steps, "steps in its plan", f"{fix}, or raise period_s")
+    what = f"planned values ({units:,} units x {steps:,} steps)"
+    at_most(MAX_PLAN_SIZE, steps * units, what, f"{fix} or district.buildings")
 
 
 def choice(name: str, value: Any, allowed: tuple[str, ...]) -> str:

@@ -17,6 +17,7 @@ from cosim.results.forecast_variants import KEY
 from cosim.results.provenance import file_hash, fingerprint
 from cosim.study.files import map_files, named_files
 from cosim.study.keys.campaign import MAX_RUNS, distinct
+from cosim.study.limits import check_study_size
 from cosim.study.load import Case, Study, _plain
 from cosim.study.overrides import nested, split_key
 from cosim.study.plugin_files import PluginFiles, choices, find_plugin_files
@@ -76,6 +77,7 @@ def plan(
     hash_once, sources = cache(file_hash), dict[str, PluginFiles]()
     for point, case in cases:
         with problems.gather():
+            check_study_size(case, case.settings.district.buildings or 1)
             data = case.settings.model_dump(mode="json")
             plugins = json.dumps(choices(data))
             if any((choice["use"] or "").startswith("__main__:") for _, choice in choices(data)):

@@ -11,6 +11,7 @@ from cosim.errors import InputError, Problems, suggest
 from cosim.formula import evaluate
 from cosim.inputs.tables.table import Table, read_table
 from cosim.study.keys.devices import MAX_BUILDINGS
+from cosim.study.limits import check_study_size
 from cosim.study.load import Case
 
 
@@ -69,6 +70,7 @@ def load_buildings(case: Case) -> Buildings:
     district = case.settings.district
     if district.table is None:
         count = district.buildings or 1
+        check_study_size(case, count)
         return Buildings(_numbered(count), None, np.zeros(count, dtype=np.int64))
     table = read_table(Path(district.table), ["building"])
     if not 0 < len(table) <= MAX_BUILDINGS:
@@ -85,6 +87,7 @@ def load_buildings(case: Case) -> Buildings:
         seen.add(name)
     problems.raise_any()
     count = district.buildings or len(names)
+    check_study_size(case, count)
     names = names[:count] if count <= len(names) else _numbered(count)
     return Buildings(names, table, np.arange(count) % len(table))
 

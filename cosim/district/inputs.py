@@ -17,9 +17,9 @@ from cosim.inputs.profiles.files import FileSeries, check_size, read_profiles
 from cosim.inputs.profiles.generated import check_options, generate
 from cosim.inputs.tables.cells import normalise
 from cosim.study.keys.data import Rate, Source
+from cosim.study.limits import LOOKAHEAD_DAYS, check_input_size
 from cosim.study.load import Case
 
-LOOKAHEAD_DAYS = 7
 WEATHER_SIGNALS = ("outdoor_c", "ghi_w_m2", "dhi_w_m2")
 ALL, DISTRICT = "all", "district"
 
@@ -90,6 +90,10 @@ def load_inputs(case: Case, buildings: Buildings, run: Clock, history_days: floa
             with problems.gather():
                 clock = _clip(clock, run, own.span(run.step_s), own.path, item.key)
     problems.raise_any()
+    count = len(buildings.names)
+    series = len(main.columns) if main else count * len(profiles.generate)
+    series += sum(count if item.owner == ALL else 1 for item in sources)
+    check_input_size(case, count, clock, series + len(WEATHER_SIGNALS))
 
     outdoors = weather.at(clock)
     inputs = Inputs(clock, {}, {}, {}, (outdoors.latitude_deg, outdoors.longitude_deg))

@@ -75,12 +75,13 @@ def _make(choice: Choice) -> Forecaster:
     check_options(kind, choice.options)
     with _starting(kind):
         forecaster: Forecaster = kind(**copy.deepcopy(choice.options))
-    days: object = forecaster.history_days
-    if not isinstance(days, Real) or not 0 <= float(days) <= MAX_HISTORY_DAYS:
-        raise InputError(
-            f"history_days of {kind.__name__} is {days!r:.60}; "
-            f"give a number from 0 to {MAX_HISTORY_DAYS}"
-        )
+    for name in ["history_days", *["training_days"] * isinstance(forecaster, FromWeather)]:
+        days: object = getattr(forecaster, name)
+        if not isinstance(days, Real) or not 0 <= float(days) <= MAX_HISTORY_DAYS:
+            raise InputError(
+                f"{name} of {kind.__name__} is {days!r:.60}; "
+                f"give a number from 0 to {MAX_HISTORY_DAYS}"
+            )
     return forecaster
 
 

@@ -21,6 +21,7 @@ from cosim.forecast.service import Forecasts
 from cosim.moved import current_keys
 from cosim.results.kpis import standard_signals
 from cosim.signal_layout import SignalLayout
+from cosim.study.limits import check_forecast_size
 from cosim.study.load import Case
 
 
@@ -67,6 +68,10 @@ class ControllerSimulator:
         self._groups = [_Group(*self._steps(r), own, self._rows(own)) for r, own in members.items()]
         fallbacks = map(self._steps, self._supervisor.fallback_requirements.values())
         self._fallback_horizon = max((horizon for _, horizon in fallbacks), default=0)
+        series = plant.buildings * len(forecasts.names[0]) + len(forecasts.names[1])
+        for group in self._groups:
+            check_forecast_size(assignments[group.numbers[0]].place, group.horizon, series)
+        check_forecast_size(case.place("controller.fallback"), self._fallback_horizon, series)
         self._renamed: dict[str, str] = {}
         self.layout = self._own_layout(sensors, signals, bool(guards))
         self._defaults = {

@@ -9,7 +9,7 @@ from cosim.clock import DAY_S
 from cosim.study.keys.control import Control
 from cosim.study.keys.data import Profiles, Tariff
 from cosim.study.keys.devices import District
-from cosim.study.keys.fields import Instant, Positive, Seconds, Section, Zone
+from cosim.study.keys.fields import MAX_DAYS, Instant, Positive, Seconds, Section, Zone
 from cosim.study.keys.forecast import Forecast
 from cosim.study.keys.grid import Grid
 from cosim.study.keys.heat import HeatNetwork
@@ -17,7 +17,6 @@ from cosim.study.keys.simulators import Simulator
 from cosim.study.keys.weather import Weather
 
 FORMAT = 1
-MAX_DAYS = 36_600
 
 
 class Time(Section):
@@ -59,7 +58,8 @@ class Time(Section):
 
     @property
     def substeps(self) -> int:
-        return max(1, round(self.step_s / (self.coupling_step_s or self.step_s)))
+        ratio = self.step_s / (self.coupling_step_s or self.step_s)
+        return max(1, round(min(ratio, 1e18)))  # the tiniest coupling step gives infinity
 
 
 class Kpi(Section):

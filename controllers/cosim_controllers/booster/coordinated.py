@@ -11,7 +11,7 @@ from cosim_controllers.booster.district_limits import DistrictLimits
 from cosim_controllers.booster.mpc import BoosterMpc
 from cosim_controllers.booster.mpc_problem import Booster
 from cosim_controllers.booster.storage_dispatch import relax_bounds
-from cosim_controllers.checks import choice, number
+from cosim_controllers.checks import choice, number, plan_fits
 
 REFILL_S = 4 * 3600
 PV = 2  # a building reports its fixed POWER and HEAT, and its PV
@@ -65,6 +65,8 @@ class Coordinated(cosim.DistrictController):
             self._given_kw, highest_kw, self._export_kw, self._reserve, district.step_s
         )
         shape = (len(boosters), 2, -(-self.horizon_s // district.step_s))
+        if self._solver == "central":
+            plan_fits(shape[2], shape[0])
         self._admm = AdmmState(
             np.zeros(shape), np.zeros(shape), np.zeros(shape), np.zeros(shape[1:])
         )

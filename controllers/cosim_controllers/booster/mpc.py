@@ -7,7 +7,7 @@ import numpy as np
 import cosim
 from cosim_controllers.booster.mpc_bisection import first_move
 from cosim_controllers.booster.mpc_problem import Booster, planning_inputs
-from cosim_controllers.checks import choice, number, parameters_of, require_setpoints
+from cosim_controllers.checks import choice, number, parameters_of, plan_fits, require_setpoints
 from cosim_controllers.numerics import WATER_KJ_KGK
 
 SIGNALS = ("load_kw", "pv_kw", "hot_water_kg_s", "space_heat_kw")
@@ -68,6 +68,7 @@ class BoosterMpc(cosim.Controller):
         else:
             from cosim_controllers.booster.mpc_model import build
 
+            plan_fits(steps)
             self._problem = cosim.CompiledModel(build(self.booster, steps))
 
     def step(self, obs: cosim.Observation) -> dict[str, float]:

@@ -7,10 +7,11 @@ import numpy as np
 import pyomo.environ as pyo
 
 import cosim
-from cosim_controllers.checks import number, require_setpoints
+from cosim_controllers.checks import at_most, number, require_setpoints
 from cosim_controllers.house_demand import Houses
 from cosim_controllers.numerics import WATER_KJ_KGK, Floats
 
+MAX_STEPS = 3000  # the model grows with their square
 _PROBE_K = 0.01
 
 
@@ -64,6 +65,7 @@ class Preheating(cosim.DistrictController):
         self._limit_kw = self._peak_share * district.across("house.max_heat_kw").sum()
         rise_k = district.across("house.warmup_k_h").min() * district.step_s / 3600
         steps = -(-self.horizon_s // district.step_s)
+        at_most(MAX_STEPS, steps, "steps in its plan", "raise period_s")
         model = build(steps, self._band_k, rise_k, self._limit_kw, self._weight)
         self._problem = cosim.CompiledModel(model)
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import cosim
-from cosim_controllers.checks import number
+from cosim_controllers.checks import number, plan_fits
 from cosim_controllers.heat_pumps.systems import LEVELS, Systems
 from cosim_controllers.house_demand import Houses
 from cosim_controllers.numerics import Floats
@@ -50,6 +50,8 @@ class TimescaleMilp(cosim.DistrictController):
 
         self._systems, self._houses = Systems(district), Houses(district)
         self.horizon_s = sum(self._lengths) * district.step_s
+        fix = "lower options.steps, binary or relaxed, or the number of merged blocks"
+        plan_fits(len(self._lengths), len(self._systems.heat_kwh), fix)
         self._planner = Planner(self._systems, self._lengths, self._binary, **self._tuning)
         self._on = np.zeros(len(self._systems.heat_kwh))
         self._ahead: list[Floats] = []

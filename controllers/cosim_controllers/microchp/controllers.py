@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import cosim
-from cosim_controllers.checks import choice, number, require_setpoints
+from cosim_controllers.checks import at_most, choice, number, plan_fits, require_setpoints
 from cosim_controllers.microchp import fleet_problem
 from cosim_controllers.microchp.fleet_problem import Fleet, Plan, house_conflict, periods_text
 from cosim_controllers.microchp.fleet_search import plan_fleet
@@ -14,6 +14,7 @@ from cosim_controllers.microchp.house_dp import House
 from cosim_controllers.numerics import Floats
 
 PRICE = "price_eur_mwh"
+MAX_STATES = 500_000_000
 
 
 class ChpFleet(cosim.DistrictController):
@@ -75,8 +76,21 @@ class ChpFleet(cosim.DistrictController):
                     f"{building.name}: options.high_kwh exceeds buffer.capacity_kwh; lower it"
                 )
         self.horizon_s = max(self.horizon_s, 2 * district.step_s)
+        self._check_size(district)
         profiles = [bound for bound in self._bounds.values() if isinstance(bound, str)]
         self.required_forecasts = ["heat_kw", *profiles, *[PRICE] * (self._objective == "price")]
+
+    def _check_size(self, district: cosim.District) -> None:
+        step_s = district.step_s
+        periods = -(-self.horizon_s // step_s)
+        plan_fits(periods, len(district.buildings))
+        phases = (district.across("chp.min_run_s") + district.across("chp.min_off_s")) / step_s
+        top_kwh = np.minimum(district.across("buffer.capacity_kwh"), 2 * self._high_kwh)
+        levels = top_kwh / (district.across("chp.nominal_kw") * step_s / 3600 / 4)
+        what = "states (periods x buffer levels x phases of a run and a pause)"
+        fix = "lower options.horizon_h or high_kwh, or raise chp.nominal_kw or time.step_s"
+        at_most(MAX_STATES, periods * (levels * phases).max(), f"{what} in a house", fix)
+        at_most(MAX_STATES, periods * levels.sum(), "buffer levels in its houses' plans", fix)
 
     def step(self, obs: cosim.Observation) -> dict[str, Any]:
         if due := self._is_due(obs):

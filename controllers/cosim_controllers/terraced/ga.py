@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import cosim
-from cosim_controllers.checks import number
+from cosim_controllers.checks import at_most, number
 from cosim_controllers.terraced import ga_model
 from cosim_controllers.terraced.ga_model import BOOSTERS, LEVEL, PUMPS, GaProblem, Genes
 from cosim_controllers.terraced.plant import (
@@ -18,6 +18,9 @@ from cosim_controllers.terraced.plant import (
     planning_inputs,
 )
 from cosim_controllers.terraced.rules import decide
+
+MAX_PLANS = 10_000_000
+MAX_GENES = 100_000_000
 
 
 class Ga(PlantController):
@@ -44,6 +47,8 @@ class Ga(PlantController):
         self._latency_h = number("latency_h", latency_h, 0, min(replan_h, 24 - replan_h))
         self._size = int(number("population", population, 4, 10_000))
         self._generations = int(number("generations", generations, 1, 100_000))
+        plans, fix = self._size * self._generations, "lower options.population or generations"
+        at_most(MAX_PLANS, plans, "plans to try in each search", fix)
         self._margin_k = number("margin_k", margin_k)
         self._own_prices = OwnPrices(
             number("pv_eur_kwh", pv_eur_kwh), number("battery_eur_kwh", battery_eur_kwh)
@@ -56,6 +61,8 @@ class Ga(PlantController):
         step_h = district.step_s / 3600
         self._replan = max(1, int(self._replan_h / step_h))
         self._latency = int(self._latency_h / step_h)
+        genes = self._size * (BOOSTERS + len(district.buildings)) * self.horizon_s / district.step_s
+        at_most(MAX_GENES, genes, "genes", "lower options.population, or raise period_s")
 
     def ga_problem(self, obs: cosim.Observation) -> GaProblem:
         plant, ahead = self._plant, planning_inputs(self._plant, obs)

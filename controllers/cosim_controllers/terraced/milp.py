@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 import cosim
-from cosim_controllers.checks import number
+from cosim_controllers.checks import number, plan_fits
 from cosim_controllers.terraced import plant as terraced
 from cosim_controllers.terraced.milp_model import SEGMENTS, build, operating_points
 from cosim_controllers.terraced.plant import BOOST_C, LEVELS_C, OwnPrices, PlantController
@@ -42,6 +42,7 @@ class Milp(PlantController):
         step_s = district.step_s
         self._steps = -(-self.horizon_s // step_s)
         self._binary = max(1, round(self._binary_s / step_s))
+        plan_fits(self._steps, len(self._pumps) + len(district.buildings))
         model = build(
             self._plant, self._pumps, self._steps, self._binary, step_s / 3600, self._own_prices
         )

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 from cosim_fmus import Pipe, Topology
+from cosim_fmus.network import MAX_ITEMS
 
 from cosim.district.buildings import Buildings
 from cosim.district.heat_network.pipe_sizes import bore, size_for, size_near
@@ -143,8 +144,14 @@ def _repeat(
     def copy(node: str, number: int) -> str:
         return f"{node}/{number}" if number else node
 
+    copies = math.ceil(len(nodes) / size)
+    if copies * len(links) > MAX_ITEMS:
+        raise InputError(
+            f"district.buildings repeats its {len(links):,} pipes {copies:,} times, and the limit "
+            f"is {MAX_ITEMS:,} pipes; lower district.buildings, or list more in district.table"
+        )
     repeated = list(links)
-    for number in range(1, math.ceil(len(nodes) / size)):
+    for number in range(1, copies):
         repeated.append(Link(copy(root, (number - 1) // 2), copy(root, number), TRUNK_M))
         repeated += [
             replace(link, start=copy(link.start, number), end=copy(link.end, number))

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from cosim.arrays import Floats
 from cosim.clock import DAY_S, Clock
-from cosim.errors import Problems, suggest
+from cosim.errors import InputError, Problems, suggest
 from cosim.inputs.times.resampling import QUARTER_S
 
+MAX_WINDOWS = 1000
 _OPTION = re.compile(r"(?:from|to)_([0-9]+)_h|(?:add|days)_([0-9]+)")
 _DAYS = (range(7), range(5), range(5, 7))  # Monday is 0
 _WEEK_S = 7 * DAY_S
@@ -24,6 +25,11 @@ def _windows(names: Iterable[str]) -> list[str]:
 
 
 def check_options(names: list[str]) -> None:
+    if (count := len(_windows(names))) > MAX_WINDOWS:
+        raise InputError(
+            f"shape 'schedule' has {count:,} windows, and the limit is {MAX_WINDOWS:,}; give the "
+            "profile as a file"
+        )
     problems = Problems()
     for name in names:
         if name != "base" and not _OPTION.fullmatch(name):

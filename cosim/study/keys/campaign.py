@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from typing import Annotated, Any, Literal, Self
 
@@ -11,6 +12,7 @@ from cosim.errors import InputError
 from cosim.study.keys.fields import Section
 
 MAX_RUNS = 10_000
+MAX_COMBINATIONS = 1_000_000  # more than MAX_RUNS, since --set and --sweep may replace some keys
 
 
 def distinct(values: list[Any]) -> list[Any]:
@@ -70,8 +72,18 @@ class CampaignDesign(Section):
     @model_validator(mode="after")
     def _keys_vary_once(self) -> Self:
         keys = [key for key, _, _ in self.varied()]
-        if twice := [key for key in keys if keys.count(key) > 1]:
+        if twice := [key for key, count in Counter(keys).items() if count > 1]:
             raise ValueError(f"{twice[0]} is varied in two places; keep one")
+        return self
+
+    @model_validator(mode="after")
+    def _can_be_listed(self) -> Self:
+        count = math.prod(map(len, [*self.sweep.values(), self.seeds or [0]]))
+        if count * (self.sample.points if self.sample else 1) > MAX_COMBINATIONS:
+            raise ValueError(
+                f"sweep, seeds and sample have more than {MAX_COMBINATIONS:,} combinations, and a "
+                f"campaign may have {MAX_RUNS:,} runs; sweep fewer values, or use `sample`"
+            )
         return self
 
     def varied(self) -> list[tuple[str, tuple[str, ...], list[Any]]]:

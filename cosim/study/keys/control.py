@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, Field, model_validator
 
 from cosim.moved import current_path
-from cosim.study.keys.fields import NotNegative, Seconds, Section, Share
+from cosim.study.keys.fields import Delay, NotNegative, Seconds, Section, Share
 
 
 class Choice(Section):
@@ -29,11 +29,11 @@ class SensorError(Section):
 
 class Realism(Section):
     sensors: dict[str, SensorError] = {}
-    sensor_delay_s: NotNegative = 0
+    sensor_delay_s: Delay = 0
     sensor_loss: Share = 0
-    setpoint_delay_s: NotNegative = 0
+    setpoint_delay_s: Delay = 0
     setpoint_loss: Share = 0
-    latency_s: NotNegative = 0
+    latency_s: Delay = 0
 
 
 class Control(ControllerChoice):

@@ -7,6 +7,10 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
 
+from cosim.clock import DAY_S
+
+MAX_DAYS = 36_600
+
 _DATES = ("%Y/%m/%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d %b %Y", "%d %B %Y", "%b %d, %Y")
 
 
@@ -53,7 +57,8 @@ Instant = Annotated[datetime, BeforeValidator(_instant, json_schema_input_type=s
 Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
-Seconds = Annotated[int, Field(gt=0)]
+Seconds = Annotated[int, Field(gt=0, le=MAX_DAYS * DAY_S)]
+Delay = Annotated[float, Field(ge=0, le=MAX_DAYS * DAY_S)]
 
 
 class Section(BaseModel):
