@@ -33,6 +33,7 @@ from cosim.simulators.controllers import ControllerSimulator
 from cosim.simulators.grid import GridSimulator
 from cosim.simulators.plant import Plant
 from cosim.simulators.recorder import to_columns
+from cosim.study.limits import QUICK_BUILDING_STEPS
 from cosim.study.load import Case
 from cosim.system.folders import temporary_folder
 
@@ -68,6 +69,8 @@ def set_up(case: Case, cleanup: ExitStack, problems: Problems) -> Setup:
     with problems.gather():
         buildings = load_buildings(case)
     if buildings is not None:
+        if len(buildings.names) * time.steps > QUICK_BUILDING_STEPS:
+            problems.raise_any()
         with problems.gather():
             clock = run_clock(case)
             inputs = load_inputs(case, buildings, clock, history_days)

@@ -70,7 +70,7 @@ def _has_incumbent(model: Any, results: Any) -> bool:
 def _give_limits(solver: Any, name: str, limits: Limits) -> dict[str, Any]:
     """The arguments of `solve` for the limits that the solver's configuration does not take."""
     seconds = min(limits.time_limit_s, _LONGEST_S)
-    config = getattr(solver, "config", ())
+    config: Any = getattr(solver, "config", ())
     gap_key, time_key = _OPTIONS.get(name.removeprefix("appsi_").split("_")[0], (None, None))
     if "time_limit" in config:
         if own := [key for key in ("rel_gap", "mip_gap") if key in config]:

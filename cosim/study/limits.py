@@ -25,6 +25,9 @@ MAX_DELAYED_MESSAGES = 5_000_000
 MAX_SIMULATORS = 100
 MAX_FORMULAS = 1000
 
+# Past this, problems that are already known are not held back while the rest is checked.
+QUICK_BUILDING_STEPS = 2_000_000
+
 LOOKAHEAD_DAYS = 7
 _WEATHER_SERIES = 3
 _SHORTER = "lower time.days or district.buildings"
@@ -32,7 +35,7 @@ _SHORTER = "lower time.days or district.buildings"
 
 class _Size(NamedTuple):
     key: str
-    count: int
+    amount: int
     what: str
     limit: int
     fix: str
@@ -61,9 +64,9 @@ def check_forecast_size(place: str, steps: int, series: int) -> None:
 
 
 def _check(case: Case, size: _Size) -> None:
-    if size.count > size.limit:
+    if size.amount > size.limit:
         raise InputError(
-            f"{case.place(size.key)}: the study has {_shown(size.count)} {size.what}, and the "
+            f"{case.place(size.key)}: the study has {_shown(size.amount)} {size.what}, and the "
             f"limit is {size.limit:,}; {size.fix}"
         )
 
@@ -106,11 +109,6 @@ def _sizes(settings: Settings, buildings: int) -> Iterator[_Size]:
         coupling, devices * time.substeps, "device steps in each step (devices x coupling steps)",
         MAX_DEVICE_STEPS_A_STEP, "raise it, or lower time.step_s or district.buildings",
     )  # fmt: skip
-    yield _Size(
-        coupling if time.substeps > 1 else "time.days", devices * time.substeps * steps,
-        "device steps (devices x coupling steps)", MAX_DEVICE_STEPS,
-        f"{_SHORTER}, or raise {coupling}",
-    )  # fmt: skip
 
     given = {name for own in profiles.signals.values() for name in own}
     given -= set(profiles.signals.get("district", ()))
@@ -126,6 +124,11 @@ def _sizes(settings: Settings, buildings: int) -> Iterator[_Size]:
     from_files = profiles.file or given or settings.weather.file
     reach = time.steps if from_files else steps + LOOKAHEAD_DAYS * day
     yield from _input_sizes(settings, buildings, reach, series, _SHORTER)
+    yield _Size(
+        coupling if time.substeps > 1 else "time.days", devices * time.substeps * steps,
+        "device steps (devices x coupling steps)", MAX_DEVICE_STEPS,
+        f"{_SHORTER}, or raise {coupling}",
+    )  # fmt: skip
 
     for key in ("sensor_delay_s", "setpoint_delay_s"):
         delay = min(int(getattr(settings.controller.realism, key) / time.step_s), steps)

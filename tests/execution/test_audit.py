@@ -85,7 +85,9 @@ def test_inputs_that_lag_a_coupling_step_leave_the_balances_closed(small):
     study = cosim.load_study("booster")
     district = study._data["district"]
     district["devices"] = {"early": buffer} | district["devices"]
-    run = cosim.run(study, "mpc-perfect", out=small.folder / "out", overrides=small.keys | QUARTER_DAY)
+    run = cosim.run(
+        study, "mpc-perfect", out=small.folder / "out", overrides=small.keys | QUARTER_DAY
+    )
     assert next(iter(run.info["study"]["district"]["devices"])) == "early"
     assert run.timeseries["district.rod_kw"].std() > 0.1
     assert not failures(run) and "heat balance (early)" in [f["name"] for f in run.info["audit"]]

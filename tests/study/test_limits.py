@@ -137,3 +137,9 @@ def test_a_schedules_windows_are_limited(small):
     shape = {"shape": "schedule", "options": {f"add_{n}": 1 for n in range(1001)}}
     with pytest.raises(cosim.InputError, match="1,001 windows"):
         small.run(keys={"profiles.file": None, "profiles.generate.gains_kw": shape})
+
+
+def test_a_large_study_with_a_bad_key_is_not_set_up_to_find_more(tmp_path, monkeypatch):
+    monkeypatch.setattr("cosim.execution.setup.load_inputs", None)
+    with pytest.raises(cosim.InputError, match=r"time\.days: should be less"):
+        cosim.run("booster", "mpc-naive", out=tmp_path / "out", overrides=MANY | {"time.days": 1e9})

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, StrictInt
 
-from cosim.study.keys.fields import Formula, Positive, Section
+from cosim.study.keys.fields import Formula, Section
 
 _NET_FUNCTIONS = (
     *(f"create_kerber_landnetz_{kind}_{n}" for kind in ("freileitung", "kabel") for n in (1, 2)),
@@ -24,6 +24,8 @@ _NET_FUNCTIONS = (
 # What `grid.file` may name instead of a file, and its function in pandapower.networks.
 BUILT_IN_NETS = {name: f for f in _NET_FUNCTIONS for name in (f, f.removeprefix("create_"))}
 
+CableLength = Annotated[float, Field(gt=0, le=100_000)]
+
 
 class Grid(Section):
     file: str | None = None
@@ -37,5 +39,5 @@ class Grid(Section):
     design_kw: Formula = 15.0
     plant_design_kw: Formula = 0.0
     buildings_per_feeder: Annotated[int, Field(ge=1)] = 5
-    spacing_m: Positive = 50
-    service_m: Positive = 20
+    spacing_m: CableLength = 50
+    service_m: CableLength = 20
