@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from cosim import moved as _moved  # noqa: F401 (old import paths work from here on)
+from cosim.user_code import finder as _finder  # noqa: F401 (and the time of each import is noted)
 
 if TYPE_CHECKING:
     from cosim.api import run, run_campaign

@@ -80,13 +80,13 @@ def plan(
             check_study_size(case, case.settings.district.buildings or 1)
             data = case.settings.model_dump(mode="json")
             plugins = json.dumps(choices(data))
-            if any((choice["use"] or "").startswith("__main__:") for _, choice in choices(data)):
-                raise InputError(
-                    "a campaign's runs cannot import a class from the script or notebook that "
-                    "starts them; move it to a file of its own and name it as file.py:Class"
-                )
             if plugins not in sources:
                 sources[plugins] = find_plugin_files(data)
+            if sources[plugins].classes:
+                raise InputError(
+                    "a campaign's runs cannot import a class from the script, notebook or function "
+                    "that starts them; move it to a file of its own and name it as file.py:Class"
+                )
             hashes = {}
             for file in [*named_files(data), *sorted(sources[plugins].files)]:
                 try:

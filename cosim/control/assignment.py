@@ -6,7 +6,7 @@ import zlib
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,13 +14,15 @@ import numpy as np
 
 from cosim.control.interface import Building, Controller, District, DistrictController
 from cosim.errors import InputError, Problems
-from cosim.plugins import check_options, load_class, registered
+from cosim.plugins import Plugin, check_options, registered
 
 if TYPE_CHECKING:  # controllers' processes import this module, so it stays light
     from cosim.district.assemble import WiredDistrict
     from cosim.district.wiring import Row
     from cosim.study.keys.control import Choice, ControllerChoice
     from cosim.study.load import Case
+
+_REMOTE = ("http://", "https://")
 
 
 @dataclass(frozen=True)
@@ -35,18 +37,25 @@ class Assignment:
     rows: tuple[int, ...]
     fallbacks: tuple[Assignment, ...] = ()
     guards: bool = False
+    plugin: Plugin | None = None  # the code as it was at set-up
 
 
-def controller_class(use: str) -> type:
-    if use.startswith(("http://", "https://")):
+def controller_class(use: str, plugin: Plugin | None = None) -> type:
+    if plugin := plugin or _plugin(use):
+        return plugin.load()
+    if use.startswith(_REMOTE):
         from cosim.control.adapters.http import client
 
         return client.controller_class(use)
-    if use.lower().endswith(".fmu"):
-        from cosim.control.adapters import fmu
+    from cosim.control.adapters import fmu
 
-        return fmu.controller_class(use)
-    return load_class(use, "controllers", (Controller, DistrictController))
+    return fmu.controller_class(use)
+
+
+def _plugin(use: str) -> Plugin | None:
+    if use.startswith(_REMOTE) or use.lower().endswith(".fmu"):
+        return None
+    return Plugin(use, "controllers", (Controller, DistrictController))
 
 
 def choices(case: Case) -> dict[str, ControllerChoice]:
@@ -102,11 +111,14 @@ def assign_controllers(case: Case, district: WiredDistrict) -> list[Assignment]:
     taken = {row for own in rows.values() for row in own}
     rows["controller"] = [row for row in range(len(buildings.names)) if row not in taken]
     rows["controller.district"] = list(range(len(buildings.names)))
+    plugin = cache(_plugin)
 
     def assign(key: str, choice: Choice, own: Sequence[int]) -> list[Assignment]:
         use, period_s = choice.use or "", getattr(choice, "period_s", None)
-        make = partial(Assignment, case.place(key), use, choice.options, period_s)
-        if issubclass(controller_class(use), Controller):
+        make = partial(
+            Assignment, case.place(key), use, choice.options, period_s, plugin=plugin(use)
+        )
+        if issubclass(controller_class(use, plugin(use)), Controller):
             if key == "controller.district":
                 raise InputError(f"{case.place(key)}: {use} is no cosim.DistrictController")
             return [make(sites[row], (row,)) for row in own]

@@ -45,7 +45,8 @@ class ControllerInstance:
         self.assignment = assignment
         self.is_district = isinstance(assignment.site, District)
         try:
-            self.controller = controller_class(assignment.use)(**copy.deepcopy(assignment.options))
+            kind = controller_class(assignment.use, assignment.plugin)
+            self.controller = kind(**copy.deepcopy(assignment.options))
             period_s = assignment.period_s or self.controller.period_s or assignment.site.step_s
             if period_s % assignment.site.step_s or period_s < 0:
                 raise InputError(

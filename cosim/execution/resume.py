@@ -5,7 +5,7 @@ from pathlib import Path
 
 from cosim.errors import InputError, Problems
 from cosim.execution import checkpoint
-from cosim.results.provenance import fingerprint, input_hashes
+from cosim.results.provenance import changes
 from cosim.results.run_folder import Run
 from cosim.study.load import Case
 from cosim.study.schema import Settings
@@ -41,14 +41,9 @@ def earlier_run(case: Case, out: Path, resume: bool, problems: Problems) -> Run 
     earlier = Run(out)
     # Through today's schema, so that keys added by a later release do not count as changes.
     before = Settings.model_validate(earlier.info["study"]).model_dump(mode="json")
-    now, hashes = case.settings.model_dump(mode="json"), input_hashes(case.settings)
-    if fingerprint(before, earlier.info["input_hashes"]) != fingerprint(now, hashes):
-        changed = [key for key in now if now[key] != before[key]]
-        changed += [
-            file for file, h in hashes.items() if h not in earlier.info["input_hashes"].values()
-        ]
+    if changed := changes(before, earlier.info["input_hashes"], case.settings):
         raise InputError(
-            f"{out} cannot be resumed, because this has changed: {', '.join(changed)}; give the "
-            "same command as before, or choose another --out"
+            f"{out} cannot be resumed, because this has changed: {', '.join(changed[:12])}; give "
+            "the same command as before, or choose another --out"
         )
     return earlier

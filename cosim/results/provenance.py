@@ -3,10 +3,12 @@
 import hashlib
 import json
 import platform
+from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from cosim.plugins import source_file
 from cosim.study.files import map_files, named_files
 from cosim.study.plugin_files import find_plugin_files
 from cosim.study.schema import Settings
@@ -22,10 +24,50 @@ def versions() -> dict[str, str]:
 
 
 def input_hashes(settings: Settings) -> dict[str, str]:
-    """Of the study's files, the user's own modules, and the files named in plug-ins' options."""
+    """Of the study's files, the user's own code, and the files that it or its options name."""
     study = settings.model_dump(mode="json")
-    files = [*named_files(study), *sorted(find_plugin_files(study).files)]
-    return {file: file_hash(file) for file in dict.fromkeys(files) if Path(file).is_file()}
+    found = find_plugin_files(study)
+    files = dict.fromkeys([*named_files(study), *sorted(found.files)])
+    return {file: file_hash(file) for file in files if Path(file).is_file()} | found.classes
+
+
+def changes(before: dict[str, Any], old: dict[str, str], settings: Settings) -> list[str]:
+    """The keys and files in which `settings` differ from a stored study with the hashes `old`.
+
+    A file that has only moved is no change. Nor is one that the code writes, or one that `old` does
+    not list, since an earlier release tracked fewer.
+    """
+    now, new = settings.model_dump(mode="json"), input_hashes(settings)
+    written, compared = find_plugin_files(now).written - set(named_files(now)), set[str]()
+
+    def differing(then: Any, value: Any, *key: str) -> Iterator[str]:
+        if isinstance(then, list) and isinstance(value, list) and len(then) == len(value):
+            then, value = dict(enumerate(then)), dict(enumerate(value))
+        if isinstance(then, dict) and isinstance(value, dict):
+            for name in then | value:
+                if name in then and name in value:
+                    yield from differing(then[name], value[name], *key, str(name))
+                else:
+                    yield ".".join([*key, str(name)])
+            return
+        if isinstance(then, str) and isinstance(value, str):
+            was, file = source_file(then) or then, source_file(value) or value
+            if was in old and file in new and then[len(was) :] == value[len(file) :]:
+                if old[was] != new[file] and file not in written:
+                    yield f"{'.'.join(key)} ({file})"
+                compared.update((was, file))
+                return
+        if then != value:
+            yield ".".join(key)
+
+    found = list(differing(before, now))
+    for file in sorted(new.keys() - compared - written):
+        namesakes = {own for other, own in old.items() if Path(other).name == Path(file).name}
+        if namesakes and new[file] not in ({old[file]} if file in old else namesakes):
+            found.append(file)
+    names = {Path(file).name for file in new}
+    gone = (file for file in old.keys() - compared if Path(file).name not in names)
+    return found or sorted(file for file in gone if file.endswith(".py"))
 
 
 def file_hash(file: str) -> str:

@@ -13,13 +13,13 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import PydanticSerializationError, to_jsonable_python
 
 from cosim.errors import InputError, Problems, suggest
-from cosim.moved import path_of
 from cosim.plugins import registered
 from cosim.study.files import map_files
 from cosim.study.keys.campaign import CampaignDesign
 from cosim.study.overrides import apply, nested, split_key
 from cosim.study.schema import FORMAT, Settings
 from cosim.study.yamlfile import Key, read_yaml
+from cosim.user_code.script_classes import name_of
 
 
 @dataclass(frozen=True)
@@ -168,7 +168,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, type):
-        return path_of(value)
+        return name_of(value)
     if hasattr(value, "tolist"):
         if getattr(getattr(value, "dtype", None), "kind", "") == "M" and not hasattr(value, "dt"):
             value = value.astype("M8[us]")  # finer times would turn into integers

@@ -4,7 +4,7 @@ import os
 import pickle
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from datetime import datetime
 
 import cloudpickle
@@ -15,6 +15,7 @@ from cosim.control.observations import ObservationBatch, SignalNames, observatio
 from cosim.errors import InputError
 from cosim.plugins import user_traceback
 from cosim.system.watchdog import TimeLimitExceeded, Watchdog
+from cosim.user_code.snapshot import Snapshot
 
 SETUP_TIMEOUT_S = 120.0  # at the least; importing and compiling take longer than a step
 
@@ -35,11 +36,23 @@ class InlinePlacement:
         self._assignments, self._names, self._timeout_s = assignments, names, timeout_s
         self._instances: dict[int, ControllerInstance] = {}
         self.process_ids = [os.getpid()]
+        self._snapshots = {n: a.plugin.snapshot for n, a in assignments.items() if a.plugin}
+        self._imports = ExitStack()  # for the imports that a controller makes as it runs
+        self._importing: Snapshot | None = None
+
+    def _import_for(self, number: int) -> None:
+        """Two controllers may each have a helper of the same name."""
+        snapshot = self._snapshots.get(number)
+        if snapshot is not self._importing and snapshot and snapshot.sources:
+            self._imports.close()
+            self._imports.enter_context(snapshot.importable())
+            self._importing = snapshot
 
     def start(self, states: Mapping[int, bytes | None]) -> dict[int, Requirements]:
         """Starts these controllers anew, each from its state if it has one."""
         for number, state in states.items():
             self._close(number)
+            self._import_for(number)
             try:
                 with Watchdog(max(self._timeout_s, SETUP_TIMEOUT_S)) as watchdog:
                     instance = watchdog.call(ControllerInstance, self._assignments[number])
@@ -60,6 +73,7 @@ class InlinePlacement:
         with Watchdog(self._timeout_s) as watchdog:
             for batch in batches:
                 for number, obs in observations(time, self._names, batch, self._instances):
+                    self._import_for(number)
                     try:
                         answer = watchdog.call(self._instances[number].step, obs)
                     except TimeLimitExceeded as error:
@@ -70,6 +84,7 @@ class InlinePlacement:
     def states(self) -> dict[int, bytes | Fault]:
         states: dict[int, bytes | Fault] = {}
         for number, instance in self._instances.items():
+            self._import_for(number)
             try:
                 states[number] = cloudpickle.dumps(instance.controller.get_state())
             except Exception as error:
@@ -80,6 +95,8 @@ class InlinePlacement:
     def close(self) -> None:
         for number in list(self._instances):
             self._close(number)
+        self._imports.close()
+        self._importing = None
 
     def _close(self, number: int) -> None:
         if instance := self._instances.pop(number, None):

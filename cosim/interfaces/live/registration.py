@@ -9,7 +9,7 @@ from sqlalchemy import Connection, delete, exc, insert, inspect, select
 from cosim.errors import InputError
 from cosim.interfaces.live.database import Database
 from cosim.interfaces.live.tables import FORMAT, MEASUREMENTS, METADATA, RUN, STATE
-from cosim.results.provenance import fingerprint, input_hashes
+from cosim.results.provenance import changes, input_hashes
 from cosim.study.schema import Settings
 
 _ANEW = "give the same command as before, or another --database"
@@ -90,16 +90,8 @@ def check_same(database: Database, run: Any, settings: Settings, simulated: bool
             f"'{now['name']}'; {_ANEW}"
         )
     before["time"]["days"] = now["time"]["days"]  # a run may be extended
-    old, new = json.loads(run.input_hashes), input_hashes(settings)
-    if fingerprint(before, old) != fingerprint(now, new):
-        changed = _changed(before, now) + [f for f, h in new.items() if h not in old.values()]
+    if changed := changes(before, json.loads(run.input_hashes), settings):
         raise InputError(
             f"{database.name} holds a run with other settings; this has changed: "
             f"{', '.join(changed[:12])}; {_ANEW}"
         )
-
-
-def _changed(before: Any, now: Any, *key: str) -> list[str]:
-    if isinstance(before, dict) and isinstance(now, dict):
-        return [c for k in before | now for c in _changed(before.get(k), now.get(k), *key, k)]
-    return [] if before == now else [".".join(key)]
