@@ -18,7 +18,7 @@ from cosim.plugins import Plugin, check_options, registered
 
 if TYPE_CHECKING:  # controllers' processes import this module, so it stays light
     from cosim.district.assemble import WiredDistrict
-    from cosim.district.wiring import Row
+    from cosim.district.signals import Row
     from cosim.study.keys.control import Choice, ControllerChoice
     from cosim.study.load import Case
 

@@ -12,7 +12,7 @@ from cosim.control.assignment import Assignment
 from cosim.control.instance import Fault
 from cosim.control.observations import ObservationBatch, SignalNames
 from cosim.control.supervision import Supervisor
-from cosim.district.wiring import Row, Signals
+from cosim.district.signals import Row, Signals
 from cosim.errors import InputError
 from cosim.study.keys.control import Control
 

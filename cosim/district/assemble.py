@@ -12,7 +12,9 @@ from cosim.district.external_simulators import ExternalSimulator, attach, declar
 from cosim.district.heat_network.device import as_device
 from cosim.district.heat_network.topology import load_topology
 from cosim.district.inputs import WEATHER_SIGNALS, Inputs
-from cosim.district.wiring import FmuSpec, InstalledDevice, Row, Signals, wire
+from cosim.district.signals import Row, Signals
+from cosim.district.totals import declare_totals
+from cosim.district.wiring import FmuSpec, InstalledDevice, wire
 from cosim.errors import InputError, Problems, suggest
 from cosim.fmi.archive import Archive, unpack
 from cosim.fmi.signal_sums import Sum
@@ -46,14 +48,7 @@ def assemble(case: Case, buildings: Buildings, inputs: Inputs | None, work: Path
         with problems.gather(case.place(f"district.constants.{name}")):
             for row, value in enumerate(buildings.values(formula)):
                 signals.declare(row, name, "district.constants", value)
-    sums: list[tuple[str, str, Row, str | float]] = [
-        *((f"district.totals.{n}", n, None, f) for n, f in settings.district.totals.items()),
-        *(("grid.building_kw", "net_kw", row, settings.grid.building_kw) for row in everyone),
-        ("grid.plant_kw", "plant_kw", None, settings.grid.plant_kw),
-    ]
-    for key, name, owner, _ in sums:
-        with problems.gather(case.place(key)):
-            signals.declare(owner, name, key)
+    declare_totals(case, signals, problems)
     topology = None
     if (network := settings.heat_network) and not network.file:
         with problems.gather(case.place("heat_network")):
@@ -66,16 +61,12 @@ def assemble(case: Case, buildings: Buildings, inputs: Inputs | None, work: Path
     for name in (*DISTRICT_SIGNALS, "voltage_pu"):
         if signals.knows(name):
             problems.add(f"{case.source}: the signal '{name}' is the grid's; rename yours")
-    derived = []
-    for key, name, owner, formula in sums:
-        with problems.gather(case.place(key)):
-            derived.append((signals.layout.slot(name, owner), signals.source(formula, owner)))
     external = []
     for name, simulator in settings.simulators.items():
         with problems.gather(place := case.place(f"simulators.{name}")):
             external.append(attach(name, place, simulator, signals))
     problems.raise_any()
-    return WiredDistrict(signals, fmus, derived, topology, external)
+    return WiredDistrict(signals, fmus, list(signals.derived.items()), topology, external)
 
 
 def _install(

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from cosim.district.wiring import Row, Setpoint, Signals, setpoint_signal
+from cosim.district.signals import Row, Setpoint, Signals, setpoint_signal
 from cosim.fmi.signal_sums import Sum
 from cosim.plugins import load_class
 from cosim.study.keys.simulators import Simulator

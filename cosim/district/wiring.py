@@ -7,20 +7,17 @@ from pathlib import Path
 
 import numpy as np
 
-from cosim.arrays import Floats
 from cosim.district.buildings import Buildings
+from cosim.district.signals import Row, Setpoint, Signals, setpoint_signal
+from cosim.district.totals import derive_totals
 from cosim.errors import InputError, Problems, suggest
 from cosim.fmi.archive import Archive, Value, Variable
 from cosim.fmi.master import Output
-from cosim.fmi.signal_sums import Sum, as_sum
-from cosim.fmi.units import Conversion, from_signals, is_rate, to_signal
+from cosim.fmi.signal_sums import Sum
+from cosim.fmi.units import Conversion, is_rate, to_signal
 from cosim.fmi.unzip import leaves_folder
-from cosim.formula import evaluate
-from cosim.signal_layout import SignalLayout
 from cosim.study.keys.devices import Device
 from cosim.study.load import Case
-
-Row = int | None  # a building, or None for the district
 
 
 @dataclass(frozen=True)
@@ -54,88 +51,6 @@ class FmuSpec:
     model: str | None = None  # None for a user's own FMU
 
 
-@dataclass(frozen=True)
-class Setpoint:
-    signal: str
-    minimum: float
-    maximum: float
-
-
-@dataclass
-class Signals:
-    """All signals of the plant. Declare them first; `layout` then fixes their slots."""
-
-    buildings: Buildings
-    origins: dict[tuple[Row, str], str] = field(default_factory=dict)
-    initial: dict[tuple[Row, str], float] = field(default_factory=dict)
-    states: set[str] = field(default_factory=set)
-    setpoints: dict[Row, dict[str, Setpoint]] = field(default_factory=dict)
-    _layout: SignalLayout | None = None
-
-    def declare(self, row: Row, name: str, origin: str, initial: float = 0.0) -> None:
-        other = 0 if row is None else None  # a name is the district's or the buildings'
-        if clash := self.origins.get((row, name)) or self.origins.get((other, name)):
-            raise InputError(
-                f"the signal '{name}' already comes from {clash}; rename one with `outputs` or "
-                "`prefix`"
-            )
-        self.origins[row, name] = origin
-        self.initial[row, name] = initial
-
-    @property
-    def layout(self) -> SignalLayout:
-        if self._layout is None:
-            self._layout = SignalLayout(
-                tuple(name for row, name in self.origins if row is None),
-                tuple(dict.fromkeys(name for row, name in self.origins if row is not None)),
-                len(self.buildings.names),
-            )
-        return self._layout
-
-    def start_values(self) -> Floats:
-        """NaN where a building lacks a signal that others have."""
-        values = np.full(self.layout.size, np.nan)
-        for (row, name), value in self.initial.items():
-            values[self.layout.slot(name, row)] = value
-        return values
-
-    def named(self, source: Sum) -> dict[str, float]:
-        """The weight of each signal in a sum."""
-        names = self.layout.district + self.layout.building * self.layout.buildings
-        weights: dict[str, float] = {}
-        for slot, weight in source.weights.items():
-            weights[names[slot]] = weights.get(names[slot], 0.0) + weight
-        return weights
-
-    def knows(self, name: str) -> bool:
-        return name in self.layout.building or name in self.layout.district
-
-    def source(self, formula: str | float, row: Row) -> Sum:
-        """A weighted sum of signals. Seen from the district, a building signal is the total."""
-
-        def lookup(name: str) -> Sum:
-            owner, dot, signal = name.rpartition(".")
-            if not self.knows(signal):
-                hint = suggest(signal, [*self.layout.building, *self.layout.district])
-                raise InputError(f"there is no signal '{signal}'; {hint}")
-            if signal in self.layout.district:
-                return Sum({self.layout.slot(signal, None): 1.0})
-            rows: Sequence[int] = range(self.layout.buildings)
-            if dot and owner != "district":
-                rows = [self.buildings.row(owner)]
-            elif not dot and row is not None:
-                rows = [row]
-            slots = [self.layout.slot(signal, r) for r in rows if (r, signal) in self.origins]
-            return Sum(dict.fromkeys(slots, 1.0))
-
-        return as_sum(evaluate(formula, lookup))
-
-
-def setpoint_signal(name: str) -> str:
-    """`rod_kw` is what the rod does; what it was asked to do is recorded as `rod_set_kw`."""
-    return re.sub(r"(_(kw|c|k|bar|kg_s|pu|pct|kwh))?$", r"_set\1", name, count=1)
-
-
 def wire(
     case: Case, installed: Sequence[InstalledDevice], signals: Signals, problems: Problems
 ) -> list[FmuSpec]:
@@ -150,6 +65,7 @@ def wire(
         with problems.gather(case.place(item.key)):
             _declare(item, parameters[-1], signals)
     problems.raise_any()
+    derive_totals(case, signals, problems)
     fmus = []
     for item, values in zip(installed, parameters, strict=True):
         for row in item.rows:
@@ -160,8 +76,13 @@ def wire(
                 texts = [(v, value) for v, value in given if isinstance(value, str)]
                 inputs = _inputs(item, row, signals)
                 outputs = [
-                    Output(v, signals.layout.slot(signal, target), *_conversion(item, v, signal))
-                    for v, signal, target in _outputs(item, row, signals.buildings)
+                    Output(
+                        variable,
+                        signals.layout.slot(signal, target),
+                        *_conversion(item, variable, signal),
+                        mean=signal not in signals.states,
+                    )
+                    for variable, signal, target in _outputs(item, row, signals.buildings)
                 ]
                 name, process = f"{owner}.{item.name}", _process(item, owner)
                 files = {path: Path(entry.file) for path, entry in item.device.files.items()}
@@ -206,10 +127,11 @@ def _conversion(item: InstalledDevice, variable: Variable, signal: str) -> Conve
 def _converted(item: InstalledDevice, variable: Variable, source: Sum, signals: Signals) -> Sum:
     if not variable.numeric:
         raise InputError(f"'{variable.name}' is text; give it under `parameters`")
-    if not item.device.file:
-        return source
-    scale, offset = from_signals(variable.name, variable.unit, signals.named(source))
-    return source * scale + offset
+    unit = variable.unit
+    if not item.device.file:  # their temperatures are in degC, so K is a difference
+        unit = unit._replace(relative=unit.name == "K")
+    source = signals.converted(source, variable.name, unit, whole=bool(item.device.file))
+    return source.expanded(signals.derived)  # whose slots are filled only after a step
 
 
 def _is_mean(item: InstalledDevice, variable: Variable, signal: str) -> bool:
@@ -232,7 +154,7 @@ def _parameters(
     result: dict[str, list[Value]] = {}
     for name, formula in item.device.parameters.items():
         with problems.gather(case.place(f"{item.key}.parameters.{name}")):
-            variable = _variable(item, name, "parameter", "input")
+            variable = item.archive.settable(name)
             if (literal := variable.literal(formula)) is not None:
                 result[name] = [literal] * len(buildings.names)
                 continue
@@ -279,6 +201,8 @@ def _declare(item: InstalledDevice, parameters: dict[str, list[Value]], signals:
         for variable, signal, target in _outputs(item, row, signals.buildings):
             signals.declare(target, signal, item.key)
             own.add(signal)
+            if item.device.file:
+                signals.units[target, signal] = variable.unit
             _conversion(item, variable, signal)
             if not _is_mean(item, variable, signal):
                 signals.states.add(signal)
@@ -289,6 +213,8 @@ def _declare(item: InstalledDevice, parameters: dict[str, list[Value]], signals:
                 signal = setpoint_signal(setpoint)
                 convert = _conversion(item, variable, signal).apply
                 signals.declare(target, signal, item.key, convert(float(start or 0.0)))
+                if item.device.file:
+                    signals.units[target, signal] = variable.unit
                 signals.setpoints.setdefault(target, {})[setpoint] = Setpoint(
                     signal, convert(variable.minimum), convert(variable.maximum)
                 )

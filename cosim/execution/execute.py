@@ -156,6 +156,7 @@ class Execution:
             self._info["warnings"] += audit_warnings(self._info["audit"])
             self._info["warnings"] += warnings_for(kpis) + self._setup.forecasts.warnings()
             self._info["warnings"] += self._setup.warnings + self._setup.controllers.warnings()
+            self._info["warnings"] += self._setup.plant.warnings()
             self._write_info("done", seconds=self.spent)
             (self._out / NAME).unlink(missing_ok=True)
         except OSError as error:

@@ -10,7 +10,7 @@ from typing import Any
 import fmpy
 from lxml import etree
 
-from cosim.errors import InputError
+from cosim.errors import InputError, suggest
 from cosim.fmi.units import BASES, UNITS, Declared, Unit
 from cosim.fmi.unzip import DESCRIPTION, extract
 
@@ -35,6 +35,7 @@ class Variable:
     size: int = 1
     items: dict[str, int] = field(default_factory=dict, compare=False)
     note: str = ""
+    settable: bool = False  # it takes a start value: a parameter, an input, or an exact or a guess
 
     @property
     def numeric(self) -> bool:
@@ -66,6 +67,25 @@ class Archive:
 
     def signals(self, causality: str) -> dict[str, Variable]:
         return {n: v for n, v in self.having(causality).items() if v.numeric}
+
+    def settable(self, name: str) -> Variable:
+        """A variable that can be given a value for the start."""
+        known = {n: variable for n, variable in self.variables.items() if variable.settable}
+        if name in known:
+            return known[name]
+        hint = suggest(name, known)
+        if name in self.variables:
+            hint = f"that variable is calculated, constant or structural; {hint}"
+        raise InputError(f"{self.source.name} has no parameter '{name}'; {hint}")
+
+    @property
+    def ours(self) -> bool:
+        return bool(self.description.generationTool == "district-cosim")
+
+    @property
+    def tolerance(self) -> float | None:
+        given = getattr(self.description.defaultExperiment, "tolerance", None)
+        return float(given) if given and float(given) > 0 else None
 
     @property
     def fmi3(self) -> bool:
@@ -153,6 +173,7 @@ def _units(description: Any) -> dict[str, Unit]:
 def _variables(description: Any, tree: Any) -> Iterator[Variable]:
     units = _units(description)
     means = set(tree.xpath("//*[Annotations/Tool[@name='cosim']/Mean]/@name"))
+    means |= set(tree.xpath("//*[Annotations/Annotation[@type='cosim']/Mean]/@name"))  # FMI 3
     marked = bool(means) or description.generationTool == "district-cosim"
     # FMPy drops this attribute of a variable.
     flag = "[@relativeQuantity='true' or @relativeQuantity='1']"
@@ -171,6 +192,11 @@ def _variables(description: Any, tree: Any) -> Iterator[Variable]:
         low, high = _bounds(item, items)
         words = [] if item.type == "String" else (item.start or "").split()
         starts = [float({"true": "1", "false": "0"}.get(word, word)) for word in words]
+        settable = item.causality in ("parameter", "input") or (
+            item.causality in ("output", "local")
+            and item.initial in ("exact", "approx")
+            and item.variability != "constant"
+        )
         for n, index in enumerate(itertools.product(*(range(1, k + 1) for k in shape))):
             yield Variable(
                 item.name + (f"[{','.join(map(str, index))}]" if shape else ""),
@@ -186,6 +212,7 @@ def _variables(description: Any, tree: Any) -> Iterator[Variable]:
                 size,
                 items,
                 item.description or "",
+                settable,
             )
 
 

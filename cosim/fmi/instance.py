@@ -1,12 +1,13 @@
 """One running FMU in this process, through FMPy."""
 
 import ctypes
+import logging
 import math
 import os
 import struct
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -17,11 +18,15 @@ from fmpy.logging import addLoggerProxy
 
 from cosim.errors import InputError, RunError, Unsaveable
 from cosim.fmi.archive import REALS, Archive, Value, Variable
-from cosim.fmi.model_exchange import Integrator, StepFailure
+from cosim.fmi.model_exchange import TOLERANCE, Integrator, StepFailure, check_end
+
+MAX_HALVINGS = 10  # of a step that the FMU discards
 
 # FMPy's logger proxy serves one callback a process, so all instances share one log.
 _LOG: deque[str] = deque(maxlen=10)
 listeners: list[Callable[[str], object]] = [_LOG.append]
+# After a fatal status, the standard allows no call to any instance of that FMU.
+_corrupted: set[Path] = set()
 
 
 def _log(*arguments: Any) -> None:
@@ -65,15 +70,18 @@ def _load(archive: Archive, name: str) -> Any:
 
 
 class Instance:
+    """Its calls follow the state machines of FMI 2.0 and 3.0, which tests/fmi/strict.c enforces."""
+
     def __init__(self, archive: Archive, name: str) -> None:
         self.name, self._archive = name, archive
         self._fmu = _load(archive, name)
         self._integrator: Integrator | None = None
-        self._fatal = False
+        self._running = False  # initialised and free of errors, so that it can be terminated
+        self._stop_s = math.inf
         # An array is set whole, so the elements that nothing feeds are kept here.
         self._arrays: dict[int, list[Any]] = {}
-        for item in archive.having("input", "parameter").values():
-            if item.size > 1:
+        for item in archive.variables.values():
+            if item.size > 1 and item.settable:
                 self._arrays.setdefault(item.reference, []).append(_typed(item, item.start or 0))
         try:
             if archive.fmi3:
@@ -83,33 +91,40 @@ class Instance:
         except Exception:
             raise self.failure("it could not be instantiated") from None
 
-    def initialise(self, variables: Sequence[Variable], values: Sequence[Value]) -> None:
+    def initialise(
+        self,
+        variables: Sequence[Variable],
+        values: Sequence[Value],
+        stop_s: float | None = None,
+        inputs_first: bool = False,
+    ) -> None:
+        """With `inputs_first`, a time event at a step's end waits for the next step's inputs."""
+        fmu, archive = self._fmu, self._archive
+        self._stop_s = math.inf if stop_s is None else stop_s
+        tolerance = archive.tolerance or (TOLERANCE if archive.exchange else None)
+        experiment = {"tolerance": tolerance, "startTime": 0.0, "stopTime": stop_s}
+        starts = list(zip(variables, values, strict=True))
         with self._calling():
-            if not self._archive.fmi3:
-                self._fmu.setupExperiment(startTime=0.0)
-            self._write(variables, values)
-            self._fmu.enterInitializationMode()
-            self._fmu.exitInitializationMode()
-            if self._archive.exchange:
-                self._integrator = Integrator(self._fmu, self._archive)
-
-    def set(self, variables: Sequence[Variable], values: Sequence[Value]) -> None:
-        with self._calling():
-            if self._integrator and variables:
-                self._fmu.enterEventMode()
-                self._write(variables, values)
-                self._integrator.settle()
+            self._write(pair for pair in starts if pair[0].causality != "input")
+            if archive.fmi3:
+                fmu.enterInitializationMode(**experiment)
             else:
-                self._write(variables, values)
+                fmu.setupExperiment(**experiment)
+                fmu.enterInitializationMode()
+            self._write(pair for pair in starts if pair[0].causality == "input")
+            fmu.exitInitializationMode()
+            self._running = True
+            if archive.exchange:
+                self._integrator = Integrator(fmu, archive, self._stop_s, inputs_first)
 
     def _accessor(self, verb: str, kind: str) -> Any:
         if kind == "Enumeration":
             kind = "Int64" if self._archive.fmi3 else "Integer"
         return getattr(self._fmu, verb + kind)
 
-    def _write(self, variables: Sequence[Variable], values: Sequence[Value]) -> None:
+    def _write(self, pairs: Iterable[tuple[Variable, Value]]) -> None:
         groups: dict[str, dict[int, list[Any]]] = {}
-        for item, value in zip(variables, values, strict=True):
+        for item, value in pairs:
             whole = self._arrays[item.reference] if item.size > 1 else [None]
             whole[item.element] = _typed(item, value)
             groups.setdefault(item.kind, {})[item.reference] = whole
@@ -129,13 +144,6 @@ class Instance:
                     found[kind, reference] = [float(next(results)) for _ in range(size)]
         return [found[item.kind, item.reference][item.element] for item in variables]
 
-    def step(self, time_s: float, step_s: float) -> None:
-        with self._calling():
-            if self._integrator:
-                self._integrator.step(time_s, step_s)
-            elif (flags := self._fmu.doStep(time_s, step_s)) and self._archive.fmi3 and flags[1]:
-                raise StepFailure("it asked to end the simulation")
-
     def advance(
         self,
         inputs: Sequence[Variable],
@@ -143,10 +151,67 @@ class Instance:
         time_s: float,
         step_s: float,
         outputs: Sequence[Variable],
+        means: Sequence[bool] = (),
+        final: bool = True,
     ) -> list[float]:
-        self.set(inputs, values)
-        self.step(time_s, step_s)
-        return self.get(outputs)
+        """One step. The outputs that `means` marks are read before an event at its end.
+
+        `final` promises that no state from before this step will be restored.
+        """
+        pairs, early = list(zip(inputs, values, strict=True)), []
+
+        def before_last_event() -> None:
+            if any(means) and not early:
+                early.extend(self.get(outputs))
+
+        with self._calling():
+            if self._integrator:
+                if pairs:
+                    self._integrator.event(lambda: self._write(pairs))
+                self._integrator.step(time_s, step_s, final, before_last_event)
+            else:
+                self._write(pairs)
+                self._do_step(time_s, step_s, final)
+        results = self.get(outputs)
+        if early:
+            return [a if mean else b for mean, a, b in zip(means, early, results, strict=True)]
+        return results
+
+    def _do_step(self, time_s: float, step_s: float, final: bool, halvings: int = 0) -> None:
+        try:
+            flags = self._fmu.doStep(time_s, step_s, final)
+        except FMICallException as error:
+            if error.status != fmi2.fmi2Discard:
+                raise
+            # Only FMI 3 leaves the FMU as it was, so that the step can be tried again.
+            again = self._archive.interface.canHandleVariableCommunicationStepSize
+            if not (self._archive.fmi3 and again and halvings < MAX_HALVINGS):
+                return self._check_discarded(time_s, step_s)
+            for start_s in (time_s, time_s + step_s / 2):
+                self._do_step(start_s, step_s / 2, final, halvings + 1)
+            return None
+        if self._archive.fmi3 and flags[1]:
+            check_end(flags[3], self._stop_s)
+        return None
+
+    def _check_discarded(self, time_s: float, step_s: float) -> None:
+        """In FMI 2, a discarded step is also how an FMU says that it has reached its end."""
+        if not self._archive.fmi3:
+            with suppress(FMICallException):  # it need not know its status
+                if self._fmu.getBooleanStatus(fmi2.fmi2Terminated):
+                    reached_s = self._fmu.getRealStatus(fmi2.fmi2LastSuccessfulTime)
+                    return check_end(reached_s, self._stop_s)
+        raise StepFailure(
+            f"it discarded a step of {step_s:g} s at its time {time_s:g} s; try a shorter "
+            "time.coupling_step_s"
+        )
+
+    def handle_status(self, function: str, status: int, time_s: float, step_s: float) -> None:
+        """For a call from compiled code. Returns only if the FMU has merely ended with the run."""
+        with self._calling():
+            if (function, status) != ("fmi2DoStep", fmi2.fmi2Discard):
+                raise FMICallException(function, status)
+            self._check_discarded(time_s, step_s)
 
     def addresses(self) -> list[int] | None:
         """The component and its set, step and get functions, for the compiled master."""
@@ -159,17 +224,20 @@ class Instance:
     def get_state(self) -> bytes:
         if not self._archive.saveable:
             raise Unsaveable(f"{self.name}: {self._archive.source.name} cannot serialise its state")
-        with self._calling():
-            state = self._fmu.getFMUState()
-            serialised: bytes = self._fmu.serializeFMUState(state)
-            self._fmu.freeFMUState(state)
+        try:
+            with self._calling():
+                state = self._fmu.getFMUState()
+                serialised: bytes = self._fmu.serializeFMUState(state)
+                self._fmu.freeFMUState(state)
+        except RunError as error:
+            raise Unsaveable(f"{self._archive.source.name} did not save a state: {error}") from None
         if self._integrator:
             serialised += struct.pack("<d", self._integrator.next_event_s)
         return serialised
 
     def set_state(self, serialised: bytes) -> None:
         if self._integrator:
-            (self._integrator.next_event_s,) = struct.unpack("<d", serialised[-8:])
+            self._integrator.restore(*struct.unpack("<d", serialised[-8:]))
             serialised = serialised[:-8]
         with self._calling():
             state = self._fmu.deserializeFMUState(serialised)
@@ -177,10 +245,17 @@ class Instance:
             self._fmu.freeFMUState(state)
 
     def close(self) -> None:
-        if not self._fatal:  # after which the standard allows no call
+        try:
+            if self._running and self._archive.folder not in _corrupted:
+                self._running = False
+                with self._calling():
+                    self._fmu.terminate()
+        except RunError as error:  # the results are complete by now
+            logging.getLogger(__name__).warning("warning: %s", error)
+        if self._archive.folder not in _corrupted:
             self._fmu.freeInstance()
 
-    def failure(self, what: str = "its step failed") -> RunError:
+    def failure(self, what: str) -> RunError:
         error = failure(self.name, what, list(_LOG))
         _LOG.clear()
         return error
@@ -190,7 +265,9 @@ class Instance:
         try:
             yield
         except FMICallException as error:
-            self._fatal = error.status == fmi2.fmi2Fatal
+            self._running &= error.status == fmi2.fmi2Discard
+            if error.status == fmi2.fmi2Fatal:
+                _corrupted.add(self._archive.folder)
             raise self.failure(f"{error.function} failed") from None
         except StepFailure as error:
             raise self.failure(str(error)) from None

@@ -1,6 +1,5 @@
 """FMUs in a process of their own, whose crash is an error and not the end of the run."""
 
-import math
 import os
 import shutil
 import tempfile
@@ -19,21 +18,24 @@ _LOG_BYTES = 4000
 
 
 class FmuProcess:
-    """A process with its own working folder, for instances of one FMU."""
+    """A process for instances of one FMU. Each has a working folder with a copy of `files`."""
 
     def __init__(self, archive: Archive, files: Mapping[str, Path]) -> None:
         self._folder = Path(tempfile.mkdtemp(prefix="working-", dir=archive.folder))
-        for name, file in files.items():
-            try:
-                (self._folder / name).parent.mkdir(parents=True, exist_ok=True)
-                shutil.copy(file, self._folder / name)
-            except OSError as error:
-                raise InputError(f"cannot copy {file} to '{name}': {error.strerror}") from None
+        self._files = files
         self._log = tempfile.TemporaryFile("a+b")  # noqa: SIM115
         own, unbuffered = self._folder, {"PYTHONUNBUFFERED": "1"}
-        self._child = Child(
-            _serve, archive, own, temporary=own, environment=unbuffered, log=self._log
-        )
+        self._child = Child(_serve, archive, temporary=own, environment=unbuffered, log=self._log)
+
+    def create(self, name: str) -> None:
+        folder = Path(tempfile.mkdtemp(prefix="instance-", dir=self._folder))
+        for path, file in self._files.items():
+            try:
+                (folder / path).parent.mkdir(parents=True, exist_ok=True)
+                shutil.copy(file, folder / path)
+            except OSError as error:
+                raise InputError(f"cannot copy {file} to '{path}': {error.strerror}") from None
+        self.call(name, "create", folder)
 
     def call(self, name: str, method: str, *arguments: Any) -> Any:
         self._child.send(name, method, arguments)
@@ -65,10 +67,17 @@ class IsolatedInstance:
 
     def __init__(self, process: FmuProcess, name: str) -> None:
         self.name, self._process = name, process
-        process.call(name, "create")
+        process.create(name)
 
-    def initialise(self, variables: Sequence[Variable], values: Sequence[Value]) -> None:
-        self._process.call(self.name, "initialise", _names(variables), list(values))
+    def initialise(
+        self,
+        variables: Sequence[Variable],
+        values: Sequence[Value],
+        stop_s: float | None = None,
+        inputs_first: bool = False,
+    ) -> None:
+        arguments = (_names(variables), list(values), stop_s, inputs_first)
+        self._process.call(self.name, "initialise", *arguments)
 
     def get(self, variables: Sequence[Variable]) -> list[float]:
         return list(self._process.call(self.name, "get", _names(variables)))
@@ -80,13 +89,11 @@ class IsolatedInstance:
         time_s: float,
         step_s: float,
         outputs: Sequence[Variable],
+        means: Sequence[bool] = (),
+        final: bool = True,
     ) -> list[float]:
-        arguments = (_names(inputs), list(values), time_s, step_s, _names(outputs))
-        results: list[float] = self._process.call(self.name, "advance", *arguments)
-        for variable, result in zip(outputs, results, strict=True):
-            if not math.isfinite(result):
-                raise self.failure(f"its output '{variable.name}' is {result}")
-        return results
+        arguments = (_names(inputs), list(values), time_s, step_s, _names(outputs), list(means))
+        return list(self._process.call(self.name, "advance", *arguments, final))
 
     def addresses(self) -> None:
         return None
@@ -97,7 +104,7 @@ class IsolatedInstance:
     def set_state(self, serialised: bytes) -> None:
         self._process.call(self.name, "set_state", serialised)
 
-    def failure(self, what: str = "its step failed") -> RunError:
+    def failure(self, what: str) -> RunError:
         return self._process.failure(self.name, what)
 
 
@@ -107,14 +114,22 @@ def _names(variables: Sequence[Variable]) -> tuple[str, ...]:
 
 
 class _ChildInstance(Instance):
-    def failure(self, what: str = "its step failed") -> RunError:
+    def __init__(self, archive: Archive, name: str, folder: Path) -> None:
+        self.folder = folder
+        os.chdir(folder)
+        super().__init__(archive, name)
+
+    def failure(self, what: str) -> RunError:
         return RunError(what)  # the parent adds the name and the log
 
+    def close(self) -> None:
+        os.chdir(self.folder)
+        super().close()
 
-def _serve(connection: Any, archive: Archive, folder: Path) -> None:
-    os.chdir(folder)
+
+def _serve(connection: Any, archive: Archive) -> None:
     listeners[:] = [lambda line: os.write(2, f"{line}\n".encode())]
-    instances: dict[str, Instance] = {}
+    instances: dict[str, _ChildInstance] = {}
     with ExitStack() as cleanup:
         while True:
             name, method, given = connection.recv()
@@ -127,9 +142,10 @@ def _serve(connection: Any, archive: Archive, folder: Path) -> None:
             answer = None
             try:
                 if method == "create":
-                    instances[name] = _ChildInstance(archive, name)
+                    instances[name] = _ChildInstance(archive, name, *given)
                     cleanup.callback(instances[name].close)
                 else:
+                    os.chdir(instances[name].folder)
                     answer = getattr(instances[name], method)(*arguments)
             except (InputError, RunError, Unsaveable) as error:
                 answer = error

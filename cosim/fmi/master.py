@@ -3,6 +3,7 @@
 A year makes ten million FMI calls, so instances that allow it are called from compiled code.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
@@ -19,6 +20,8 @@ from cosim.fmi.instance import Instance
 from cosim.fmi.isolated import IsolatedInstance
 from cosim.fmi.signal_sums import Sum, stack
 
+_CALLS = ("fmi2SetReal", "fmi2DoStep", "fmi2GetReal")
+
 
 @dataclass(frozen=True)
 class Output:
@@ -26,6 +29,8 @@ class Output:
     slot: int
     scale: float = 1.0
     offset: float = 0.0
+    mean: bool = False
+    needed: bool = False  # a user's FMU gives it and something is wired to it, so it must be finite
 
 
 @dataclass(frozen=True)
@@ -47,7 +52,12 @@ class CoupledFmu:
         for output, result in zip(self.outputs, results, strict=True):
             values[output.slot] = result * output.scale + output.offset
 
-    def advance(self, values: Floats, time_s: float, step_s: float) -> None:
+    def check(self, values: Floats) -> None:
+        for output in self.outputs:
+            if output.needed and not math.isfinite(value := values[output.slot]):
+                raise self.instance.failure(f"its output '{output.variable.name}' is {value}")
+
+    def advance(self, values: Floats, time_s: float, step_s: float, final: bool) -> None:
         """The plain twin of `_sweep`, for one instance."""
         results = self.instance.advance(
             [variable for variable, _ in self.inputs],
@@ -55,8 +65,11 @@ class CoupledFmu:
             time_s,
             step_s,
             [output.variable for output in self.outputs],
+            [output.mean for output in self.outputs],
+            final,
         )
         self._store(values, results)
+        self.check(values)
 
 
 class _Batch:
@@ -75,13 +88,21 @@ class _Batch:
             np.array([output.variable.reference for output in outputs], dtype=np.uint32),
             np.array([output.slot for output in outputs], dtype=np.int64),
             np.array([[output.scale, output.offset] for output in outputs]).reshape(-1, 2),
+            np.array([output.needed for output in outputs], dtype=np.bool_),
             np.zeros(max(len(inputs), len(outputs), 1)),
         )
 
-    def advance(self, values: Floats, time_s: float, step_s: float) -> None:
-        failed = _sweep(values, time_s, step_s, *self._arrays)
-        if failed >= 0:
-            raise self._members[failed].instance.failure()
+    def advance(self, values: Floats, time_s: float, step_s: float, final: bool) -> None:
+        stopped, call, status = _sweep(values, time_s, step_s, final, 0, *self._arrays)
+        while stopped >= 0:
+            member = self._members[stopped]
+            if status:
+                assert isinstance(member.instance, Instance)
+                member.instance.handle_status(_CALLS[call], status, time_s, step_s)
+                member.read(values)
+            member.check(values)
+            rest = (final, stopped + 1, *self._arrays)
+            stopped, call, status = _sweep(values, time_s, step_s, *rest)
 
 
 def stages(members: Sequence[CoupledFmu]) -> list[CoupledFmu | _Batch]:
@@ -113,14 +134,18 @@ def _do_step(_: Any, function: Any, component: Any, time_s: Any, step_s: Any, fi
 
 @compiled
 def _sweep(
-    values: Floats, time_s: float, step_s: float, addresses: Any,
+    values: Floats, time_s: float, step_s: float, final: bool, begin: int, addresses: Any,
     in_starts: Ints, in_references: Any,
     starts: Ints, slots: Ints, weights: Floats, constants: Floats,
-    out_starts: Ints, out_references: Any, out_slots: Ints, out_units: Floats, buffer: Floats,
-) -> int:  # fmt: skip
-    """Returns the instance whose status was worse than a warning, or -1."""
+    out_starts: Ints, out_references: Any, out_slots: Ints, out_units: Floats,
+    needed: Any, buffer: Floats,
+) -> tuple[int, int, int]:  # fmt: skip
+    """Returns the instance at which it stopped, or -1, with the call in `_CALLS` and its status.
+
+    The status is 0 if an output that is needed is not finite.
+    """
     data = buffer.ctypes.data
-    for member in range(len(addresses)):
+    for member in range(begin, len(addresses)):
         component = addresses[member, 0]
         first, stop = in_starts[member], in_starts[member + 1]
         for n in range(first, stop):
@@ -129,14 +154,19 @@ def _sweep(
                 total += weights[term] * values[slots[term]]
             buffer[n - first] = total
         references = in_references[first:].ctypes.data
-        if _exchange(addresses[member, 1], component, references, stop - first, data) > 1:
-            return member
-        if _do_step(addresses[member, 2], component, time_s, step_s, 1) > 1:
-            return member
+        status = _exchange(addresses[member, 1], component, references, stop - first, data)
+        if status > 1:
+            return member, 0, status
+        status = _do_step(addresses[member, 2], component, time_s, step_s, final)
+        if status > 1:
+            return member, 1, status
         first, stop = out_starts[member], out_starts[member + 1]
         references = out_references[first:].ctypes.data
-        if _exchange(addresses[member, 3], component, references, stop - first, data) > 1:
-            return member
+        status = _exchange(addresses[member, 3], component, references, stop - first, data)
+        if status > 1:
+            return member, 2, status
         for n in range(first, stop):
             values[out_slots[n]] = buffer[n - first] * out_units[n, 0] + out_units[n, 1]
-    return -1
+            if needed[n] and not np.isfinite(buffer[n - first]):
+                return member, 2, 0
+    return -1, 0, 0

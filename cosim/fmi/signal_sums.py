@@ -1,6 +1,6 @@
 """Weighted sums of signals, which is what wires one FMU to the next."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -46,6 +46,20 @@ class Sum:
 
     def __truediv__(self, divisor: float) -> "Sum":
         return self * (1 / divisor)
+
+    def expanded(self, sums: Mapping[int, "Sum"]) -> "Sum":
+        """With each slot that `sums` holds replaced by its sum."""
+        weights: dict[int, float] = {}
+        constant = self.constant
+        for slot, weight in self.weights.items():
+            if slot not in sums:
+                weights[slot] = weights.get(slot, 0.0) + weight
+                continue
+            inner = sums[slot].expanded(sums)
+            constant += weight * inner.constant
+            for own, factor in inner.weights.items():
+                weights[own] = weights.get(own, 0.0) + weight * factor
+        return Sum(weights, constant)
 
     def value(self, values: Floats) -> float:
         total = self.constant

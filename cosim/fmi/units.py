@@ -80,6 +80,12 @@ def signal_unit(signal: str) -> str:
     return next((unit for suffix, unit in _SUFFIXES.items() if name.endswith(suffix)), "")
 
 
+def named_unit(signal: str) -> Declared:
+    """`_k` marks a difference."""
+    name = signal_unit(signal)
+    return Declared(name, UNITS.get(name), name == "K")
+
+
 def is_rate(declared: Declared, signal: str) -> bool:
     unit = declared.si or UNITS.get(signal_unit(signal))
     return unit is not None and unit.powers in _RATES

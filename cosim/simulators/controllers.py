@@ -15,7 +15,7 @@ from cosim.control.instance import Command, Fault, Requirements
 from cosim.control.observations import ObservationBatch, SignalNames
 from cosim.control.realism import Communication
 from cosim.control.supervision import Supervisor
-from cosim.district.wiring import Row, Signals
+from cosim.district.signals import Row, Signals
 from cosim.errors import InputError
 from cosim.forecast.service import Forecasts
 from cosim.moved import current_keys

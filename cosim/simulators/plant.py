@@ -1,7 +1,8 @@
 """The physical plant: all FMUs, advanced one sync step at a time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,8 @@ from cosim.fmi.instance import Instance
 from cosim.fmi.isolated import FmuProcess, IsolatedInstance
 from cosim.fmi.master import CoupledFmu, stages
 from cosim.fmi.signal_sums import fill, stack
+from cosim.fmi.state_trial import Replica, StateTrials
+from cosim.simulators.output_gaps import OutputGaps
 
 
 class Plant:
@@ -63,6 +66,15 @@ class Plant:
         )
         self._outputs = np.zeros(layout.size, dtype=bool)
         self._outputs[[output.slot for fmu in district.fmus for output in fmu.outputs]] = True
+        self._step_s = clock.step_s / substeps
+        # With a coupling step that is no binary fraction, the last one may end a rounding later.
+        last_end_s = (clock.steps * substeps - 1) * self._step_s + self._step_s
+        self._stop_s = max(float(clock.steps * clock.step_s), last_end_s)
+        self._tick, self._final = 0, True
+        self._warnings = list(signals.warnings)
+        self._gaps = OutputGaps(district)
+        self._trials = StateTrials()
+        self._replicas: list[Replica] = []
         self.sensors = values.copy()
         try:
             self._coupled = self._start(district, cleanup)
@@ -77,7 +89,7 @@ class Plant:
     def _start(self, district: WiredDistrict, cleanup: ExitStack) -> list[CoupledFmu]:
         self._feed(0)
         unknown = set(np.flatnonzero(self._outputs).tolist())
-        coupled = []
+        coupled, unused = [], set(self._gaps.slots.tolist())
         processes: dict[str, FmuProcess] = {}
         for fmu in district.fmus:  # all first, so that they start side by side
             if fmu.process and fmu.process not in processes:
@@ -96,10 +108,22 @@ class Plant:
                 for variable, source in fmu.inputs
                 if unknown.isdisjoint(source.weights)
             ]
-            instance.initialise([pair[0] for pair in starts], [pair[1] for pair in starts])
-            coupled.append(CoupledFmu(instance, fmu.inputs, fmu.outputs))
+            instance.initialise([v for v, _ in starts], [x for _, x in starts], self._stop_s)
+            outputs = [
+                replace(output, needed=not fmu.model and output.slot not in unused)
+                for output in fmu.outputs
+            ]
+            coupled.append(CoupledFmu(instance, fmu.inputs, outputs))
             coupled[-1].read(self._values)
-            unknown -= {output.slot for output in fmu.outputs}
+            for output in outputs:
+                if np.isfinite(self._values[output.slot]):
+                    unknown.discard(output.slot)
+                elif output.mean:
+                    self._values[output.slot] = 0.0  # there is no step to be a mean of yet
+            read = [output.variable for output in outputs]
+            self._replicas.append(
+                Replica(fmu.name, fmu.archive, fmu.files, starts, read, self._step_s, self._stop_s)
+            )
         return coupled
 
     def _feed(self, tick: int) -> None:
@@ -123,11 +147,11 @@ class Plant:
         values[self.setpoint_slots] = setpoints
         start = values.copy()
         total = np.zeros(len(values))
-        step_s = self._clock.step_s / self._substeps
+        step_s, self._tick = self._step_s, tick + 1
         try:
             for substep in range(tick * self._substeps, (tick + 1) * self._substeps):
                 for stage in self._stages:
-                    stage.advance(values, substep * step_s, step_s)
+                    stage.advance(values, substep * step_s, step_s, self._final)
                 total += values
                 if self.watch:
                     self.watch(values)
@@ -137,19 +161,39 @@ class Plant:
         means = np.where(self._outputs, total / self._substeps, start)
         row = np.where(self.is_state, start, means)
         self.sensors = np.where(self.is_state, values, means)
+        self._gaps.note(tick, row)
         fill(row, *self._derived)
         fill(self.sensors, *self._derived)
         return row
 
+    def warnings(self) -> list[str]:
+        return self._warnings + self._gaps.warnings(self._clock)
+
+    def _replicas_now(self) -> Iterator[Replica]:
+        for replica, fmu in zip(self._replicas, self._coupled, strict=True):
+            if not replica.archive.ours:
+                inputs = [(variable, source.value(self._values)) for variable, source in fmu.inputs]
+                yield replace(replica, inputs=inputs)
+
     def get_state(self) -> dict[str, Any]:
+        if self._tick == 0:
+            self._final = False  # a state from the start is kept in order to go back to it
+        self._trials.before_saving(self._replicas_now())
         return {
             "values": self._values.tolist(),
             "sensors": self.sensors.tolist(),
             "fmus": [fmu.instance.get_state() for fmu in self._coupled],
+            "tick": self._tick,
+            "gaps": self._gaps.get_state(),
         }
 
     def set_state(self, state: dict[str, Any]) -> None:
         self._values[:] = state["values"]
         self.sensors = np.array(state["sensors"])
+        self._gaps.set_state(state.get("gaps", {}))
+        saved = {fmu.name: own for fmu, own in zip(self._replicas, state["fmus"], strict=True)}
+        self._tick = state.get("tick", -1)
+        step = self._tick * self._substeps if "tick" in state else None
+        self._trials.before_restoring(self._replicas_now(), saved, step)
         for fmu, serialised in zip(self._coupled, state["fmus"], strict=True):
             fmu.instance.set_state(serialised)

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import cosim
-from cosim.district.wiring import setpoint_signal
+from cosim.district.signals import setpoint_signal
 from cosim.errors import InputError, RunError
 from cosim.interfaces.live.operate import operate
 from cosim.interfaces.live.pace import Pace

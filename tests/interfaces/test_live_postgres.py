@@ -18,7 +18,7 @@ import pytest
 from sqlalchemy import text
 
 import cosim
-from cosim.district.wiring import setpoint_signal
+from cosim.district.signals import setpoint_signal
 from cosim.interfaces.live.database import Database
 from cosim.interfaces.live.pace import Pace
 from cosim.interfaces.live.registration import create_tables, registered

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cosim.district.wiring import Row
+from cosim.district.signals import Row
 from cosim.errors import InputError, suggest
 from cosim.execution.setup import Setup
 

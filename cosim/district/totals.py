@@ -1,0 +1,56 @@
+"""The signals that are sums of others: the study's totals, `net_kw` and `plant_kw`."""
+
+from graphlib import CycleError, TopologicalSorter
+from typing import NamedTuple
+
+from cosim.district.signals import Row, Signals
+from cosim.errors import Problems
+from cosim.fmi.signal_sums import Sum
+from cosim.fmi.units import named_unit
+from cosim.study.load import Case
+
+
+class Total(NamedTuple):
+    key: str
+    name: str
+    row: Row
+    formula: str | float
+
+
+def _totals(case: Case, signals: Signals) -> list[Total]:
+    district, grid = case.settings.district, case.settings.grid
+    rows = range(len(signals.buildings.names))
+    return [
+        *(Total(f"district.totals.{n}", n, None, f) for n, f in district.totals.items()),
+        *(Total("grid.building_kw", "net_kw", row, grid.building_kw) for row in rows),
+        Total("grid.plant_kw", "plant_kw", None, grid.plant_kw),
+    ]
+
+
+def declare_totals(case: Case, signals: Signals, problems: Problems) -> None:
+    for total in _totals(case, signals):
+        with problems.gather(case.place(total.key)):
+            signals.declare(total.row, total.name, total.key)
+
+
+def derive_totals(case: Case, signals: Signals, problems: Problems) -> None:
+    """Fills `signals.derived`, once all signals are declared."""
+    totals = {signals.layout.slot(t.name, t.row): t for t in _totals(case, signals)}
+    sums: dict[int, Sum] = {}
+    for slot, total in totals.items():
+        with problems.gather(case.place(total.key)):
+            sums[slot] = signals.source(total.formula, total.row)
+    uses = {slot: [n for n in source.weights if n in sums] for slot, source in sums.items()}
+    try:
+        order = list(TopologicalSorter(uses).static_order())
+    except CycleError as error:
+        circle = [totals[slot] for slot in reversed(error.args[1])]
+        problems.add(
+            f"{case.place(circle[0].key)}: it is a sum of itself "
+            f"({' uses '.join(total.name for total in circle)}); take one of these terms out"
+        )
+        return
+    for slot in order:
+        name = totals[slot].name
+        with problems.gather(case.place(totals[slot].key)):
+            signals.derived[slot] = signals.converted(sums[slot], name, named_unit(name))
