@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from cosim.clock import DAY_S
 from cosim.control.interface import Building, Controller, District, DistrictController
 from cosim.errors import InputError, Problems
 from cosim.plugins import Plugin, check_options, registered
@@ -142,6 +143,7 @@ def assign_controllers(case: Case, district: WiredDistrict) -> list[Assignment]:
 
 def describe_sites(case: Case, district: WiredDistrict) -> dict[Row, Building]:
     settings, signals = case.settings, district.signals
+    time, units = settings.time, signals.unnamed_units()
     owners: dict[Row, str] = {None: "district"}
     owners.update(enumerate(signals.buildings.names))
     parameters: dict[str, dict[str, float]] = {name: {} for name in owners.values()}
@@ -162,6 +164,8 @@ def describe_sites(case: Case, district: WiredDistrict) -> dict[Row, Building]:
             settings.time.step_s,
             settings.time.zone,
             seed_for(settings.seed, name),
+            duration_s=time.steps * time.step_s + time.warmup_days * DAY_S,
+            units=units[None] | units[row],
         )
         for row, name in owners.items()
     }

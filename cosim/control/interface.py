@@ -1,7 +1,7 @@
 """What a controller is, and what it gets to see."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
@@ -17,6 +17,8 @@ class Building:
 
     `parameters` holds the building table's numbers and each device's, as `tank.volume_m3`.
     `setpoints` gives the lowest and highest value of each. `step_s` is the controller's period.
+    `duration_s` is the most that the run lasts, with its warm-up, if that is known. `units` holds
+    the unit that a user's FMU declares for a sensor or setpoint whose name ends in none.
     """
 
     name: str
@@ -25,6 +27,8 @@ class Building:
     step_s: int
     zone: str
     seed: int
+    duration_s: int | None = field(default=None, kw_only=True)
+    units: Mapping[str, str] = field(default_factory=dict, kw_only=True)
 
 
 @dataclass(frozen=True)

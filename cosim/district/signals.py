@@ -89,6 +89,17 @@ class Signals:
         weights, constant = convert(receiver, unit, terms, source.constant)
         return Sum(dict(zip(keys, weights, strict=True)), constant)
 
+    def unnamed_units(self) -> dict[Row, dict[str, str]]:
+        """The declared units of the signals and setpoints whose names end in none."""
+        found: dict[Row, dict[str, str]] = {r: {} for r in (None, *range(self.layout.buildings))}
+        for (row, signal), unit in self.units.items():
+            if unit.name and not signal_unit(signal):
+                found[row][signal] = unit.name
+        for row, setpoints in self.setpoints.items():
+            own = found[row]
+            own |= {name: own[s.signal] for name, s in setpoints.items() if s.signal in own}
+        return found
+
     def knows(self, name: str) -> bool:
         return name in self.layout.building or name in self.layout.district
 

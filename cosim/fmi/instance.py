@@ -76,7 +76,8 @@ class Instance:
         self.name, self._archive = name, archive
         self._fmu = _load(archive, name)
         self._integrator: Integrator | None = None
-        self._running = False  # initialised and free of errors, so that it can be terminated
+        self._initialised = False
+        self._failed = False  # after an error, the standard allows no step and no terminate
         self._stop_s = math.inf
         # An array is set whole, so the elements that nothing feeds are kept here.
         self._arrays: dict[int, list[Any]] = {}
@@ -113,7 +114,7 @@ class Instance:
                 fmu.enterInitializationMode()
             self._write(pair for pair in starts if pair[0].causality == "input")
             fmu.exitInitializationMode()
-            self._running = True
+            self._initialised = True
             if archive.exchange:
                 self._integrator = Integrator(fmu, archive, self._stop_s, inputs_first)
 
@@ -158,6 +159,8 @@ class Instance:
 
         `final` promises that no state from before this step will be restored.
         """
+        if self._failed:
+            raise self.failure("it can make no step after its error")
         pairs, early = list(zip(inputs, values, strict=True)), []
 
         def before_last_event() -> None:
@@ -224,12 +227,16 @@ class Instance:
     def get_state(self) -> bytes:
         if not self._archive.saveable:
             raise Unsaveable(f"{self.name}: {self._archive.source.name} cannot serialise its state")
+        failed = self._failed
         try:
             with self._calling():
                 state = self._fmu.getFMUState()
                 serialised: bytes = self._fmu.serializeFMUState(state)
                 self._fmu.freeFMUState(state)
         except RunError as error:
+            # Giving up would lose the run. If the FMU is really broken, its next step says so.
+            self._initialised &= not self._failed  # but it is not terminated
+            self._failed = failed or self._archive.folder in _corrupted
             raise Unsaveable(f"{self._archive.source.name} did not save a state: {error}") from None
         if self._integrator:
             serialised += struct.pack("<d", self._integrator.next_event_s)
@@ -243,11 +250,11 @@ class Instance:
             state = self._fmu.deserializeFMUState(serialised)
             self._fmu.setFMUState(state)
             self._fmu.freeFMUState(state)
+        self._failed = False
 
     def close(self) -> None:
         try:
-            if self._running and self._archive.folder not in _corrupted:
-                self._running = False
+            if self._initialised and not self._failed and self._archive.folder not in _corrupted:
                 with self._calling():
                     self._fmu.terminate()
         except RunError as error:  # the results are complete by now
@@ -265,7 +272,7 @@ class Instance:
         try:
             yield
         except FMICallException as error:
-            self._running &= error.status == fmi2.fmi2Discard
+            self._failed |= error.status != fmi2.fmi2Discard
             if error.status == fmi2.fmi2Fatal:
                 _corrupted.add(self._archive.folder)
             raise self.failure(f"{error.function} failed") from None

@@ -1,5 +1,6 @@
 """An FMU as the controller of a building."""
 
+import logging
 import math
 import re
 from collections.abc import Mapping
@@ -11,15 +12,20 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from cosim.control.interface import Building, Controller, Observation
-from cosim.errors import InputError, Problems, RunError, suggest
+from cosim.errors import InputError, Problems, RunError, Unsaveable, suggest
 from cosim.fmi.archive import Archive, Value, Variable, unpack
 from cosim.fmi.instance import Instance
 from cosim.fmi.isolated import FmuProcess, IsolatedInstance
-from cosim.fmi.units import from_signals, to_signal
+from cosim.fmi.state_trial import Replica, check_claim
+from cosim.fmi.sum_units import Term, to_variable, unconverted
+from cosim.fmi.units import UNITS, Conversion, Declared
 from cosim.formula import evaluate
 from cosim.system.folders import temporary_folder
 
 MAX_FORECAST_INDEX = 9_999
+# Why an FMU's state cannot be relied on, or "", by its file and that file's time. One trial serves
+# all buildings.
+_verdicts: dict[tuple[Path, int], str] = {}
 
 
 class _Source(NamedTuple):
@@ -51,12 +57,14 @@ class FmuController(Controller):
         self._options = {"inputs": inputs, "outputs": outputs, "parameters": parameters}
         self._origin: datetime | None = None
         self._steps = 0
-        self._checked = False
+        self._checked = self._initialised = False
+        self._held: list[tuple[Variable, float]] = []
 
     def setup(self, building: Building) -> None:
         self.building = building
         with ExitStack() as cleanup:
             self._archive = archive = unpack(self.file, cleanup.enter_context(temporary_folder()))
+            self._written_ns = self.file.stat().st_mtime_ns
             problems = Problems()
             fixed = self._fixed(problems)
             self._sources = self._map_inputs(fixed, problems)
@@ -66,11 +74,16 @@ class FmuController(Controller):
             self._inputs = [archive.variables[name] for name in self._sources]
             elements = [s.element for s in self._sources.values() if s.element is not None]
             self.horizon_s = (max(elements, default=-1) + 1) * building.step_s
+            self._starts = [(archive.variables[name], value) for name, value in fixed.items()]
+            self._stop_s = None
+            if building.duration_s:  # the last advance may reach past the end of the run
+                self._stop_s = float(-(-building.duration_s // building.step_s) * building.step_s)
             try:
                 self._instance = self._start(archive, cleanup)
-                self._instance.initialise([archive.variables[n] for n in fixed], [*fixed.values()])
-            except Exception as error:  # FMPy raises plain ones
+            except RunError as error:
                 raise InputError(f"{self.file} refuses to start: {error}") from None
+            if archive.ours or not self._inputs:  # it needs no observation to start from
+                self._initialise()
             self._cleanup = cleanup.pop_all()
 
     def _start(self, archive: Archive, cleanup: ExitStack) -> Instance | IsolatedInstance:
@@ -83,15 +96,34 @@ class FmuController(Controller):
         cleanup.callback(instance.close)
         return instance
 
+    def _initialise(self) -> None:
+        if not self._initialised:
+            self._initialised = True
+            self._starts += self._held
+            variables, values = [v for v, _ in self._starts], [x for _, x in self._starts]
+            try:
+                self._instance.initialise(variables, values, self._stop_s, inputs_first=True)
+            except RunError as error:
+                raise InputError(f"{self.file} refuses to start: {error}") from None
+
+    def _conversion(self, signal: str, variable: Variable) -> Conversion:
+        """From the signal to the variable."""
+        name = self.building.units.get(signal, "")
+        terms = [Term(signal, 1.0, Declared(name, UNITS.get(name), variable.unit.relative))]
+        for warning in unconverted(variable.name, variable.unit, terms):
+            logging.getLogger(__name__).warning("warning: %s: %s", self.building.name, warning)
+        (scale,), offset = to_variable(variable.name, variable.unit, terms, 0.0)
+        return Conversion(scale, offset)
+
     def _map_units(self, problems: Problems) -> None:
         self._inward, self._outward = [], []
         for name, source in self._sources.items():
             with problems.gather(f"options.inputs.{name}"):
-                unit = self._archive.variables[name].unit
-                self._inward.append(from_signals(name, unit, {source.name: 1.0}))
+                self._inward.append(self._conversion(source.name, self._archive.variables[name]))
         for name, variable in self._outputs.items():
             with problems.gather(f"options.outputs.{name}"):
-                self._outward.append(to_signal(variable.name, variable.unit, name))
+                scale, offset = self._conversion(name, variable)
+                self._outward.append(Conversion(1 / scale, -offset / scale))
 
     def _option(self, key: str, problems: Problems) -> dict[str, Any]:
         given = self._options[key] or {}
@@ -100,13 +132,11 @@ class FmuController(Controller):
         problems.add(f"options.{key}: should hold keys and values, but is {given!r:.60}")
         return {}
 
-    def _variable(self, name: str, *causalities: str) -> Variable:
-        known = self._archive.having(*causalities)
-        if "parameter" not in causalities:
-            known = {n: variable for n, variable in known.items() if variable.numeric}
+    def _variable(self, name: str, causality: str) -> Variable:
+        known = self._archive.signals(causality)
         if name not in known:
             hint = suggest(name, known)
-            raise InputError(f"{self.file.name} has no {causalities[0]} '{name}'; {hint}")
+            raise InputError(f"{self.file.name} has no {causality} '{name}'; {hint}")
         return known[name]
 
     def _parameter(self, name: str) -> float:
@@ -119,7 +149,7 @@ class FmuController(Controller):
         fixed: dict[str, Value] = {}
         for name, formula in self._option("parameters", problems).items():
             with problems.gather(f"options.parameters.{name}"):
-                variable = self._variable(name, "parameter", "input")
+                variable = self._archive.settable(name)
                 if (literal := variable.literal(formula)) is not None:
                     fixed[name] = literal
                     continue
@@ -206,27 +236,53 @@ class FmuController(Controller):
         if not self._checked:
             self._check_sources(obs)
         self._origin = self._origin or obs.time
+        pairs = zip(self._inward, self._sources.values(), strict=True)
+        values = [unit.apply(self._read(obs, source)) for unit, source in pairs]
+        self._held = list(zip(self._inputs, values, strict=True))
+        self._initialise()
         # Calls that were missed, as under latency, pass with the old inputs.
         while self._steps * self.building.step_s < (obs.time - self._origin).total_seconds():
             self._advance([], [])
-        pairs = zip(self._inward, self._sources.values(), strict=True)
-        results = self._advance(self._inputs, [unit.apply(self._read(obs, s)) for unit, s in pairs])
+        results = self._advance(self._inputs, values)
         answers = zip(self._outputs, self._outward, results, strict=True)
         return {name: unit.apply(result) for name, unit, result in answers}
 
     def _advance(self, inputs: list[Variable], values: list[float]) -> list[float]:
         period_s, outputs = float(self.building.step_s), [*self._outputs.values()]
-        results = self._instance.advance(inputs, values, self._steps * period_s, period_s, outputs)
+        time_s, means = self._steps * period_s, [True] * len(outputs)  # they hold for this period
+        results = self._instance.advance(inputs, values, time_s, period_s, outputs, means)
         self._steps += 1
         return results
 
-    def get_state(self) -> Any:
+    def _check_claim(self) -> None:
         if not self._archive.saveable:
             raise RunError(f"{self.file} cannot serialise its state; export it with that option")
-        return {"fmu": self._instance.get_state(), "origin": self._origin, "steps": self._steps}
+        key = self.file, self._written_ns
+        if not self._archive.ours and key not in _verdicts:
+            outputs, period_s = [*self._outputs.values()], float(self.building.step_s)
+            given = (self._starts, outputs, period_s, self._stop_s, self._held)
+            try:
+                check_claim(Replica(self._instance.name, self._archive, {}, *given))
+                _verdicts[key] = ""
+            except Unsaveable as cause:
+                _verdicts[key] = str(cause)
+        if verdict := _verdicts.get(key):
+            raise RunError(verdict)
+
+    def get_state(self) -> Any:
+        if self._archive.saveable and not self._initialised:
+            return {"fmu": None, "origin": None, "steps": 0}
+        self._check_claim()
+        state = {"fmu": self._instance.get_state(), "origin": self._origin, "steps": self._steps}
+        return state | {"starts": {variable.name: value for variable, value in self._starts}}
 
     def set_state(self, state: Any) -> None:
-        self._instance.set_state(state["fmu"])
+        if state["fmu"] is not None:
+            if "starts" in state:
+                self._starts = [(self._archive.variables[n], x) for n, x in state["starts"].items()]
+            self._check_claim()
+            self._initialise()
+            self._instance.set_state(state["fmu"])
         self._origin, self._steps = state["origin"], state["steps"]
 
     def close(self) -> None:

@@ -21,8 +21,8 @@ def pack_grid(case: "Case", setup: "Setup") -> dict[str, bytes]:
     ports = [
         *(Port(f"{name}.net_kw", "input") for name in setup.names),
         Port("plant_kw", "input"),
-        *(Port(name, "output") for name in DISTRICT_SIGNALS),
-        *(Port(f"{name}.voltage_pu", "output") for name in setup.names),
+        *(Port(name, "output", mean=True) for name in DISTRICT_SIGNALS),
+        *(Port(f"{name}.voltage_pu", "output", mean=True) for name in setup.names),
     ]
     plan = {
         "buses": [int(bus) for bus in grid.buses],

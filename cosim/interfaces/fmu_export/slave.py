@@ -54,6 +54,7 @@ class Port(NamedTuple):
     name: str
     causality: str
     start: float = 0.0
+    mean: bool = False  # over the step just made, which the importer reads from an annotation
 
 
 class Slave(Fmi2Slave):  # type: ignore[misc]
@@ -152,6 +153,9 @@ def _description(name: str, guid: uuid.UUID, ports: Sequence[Port], step_s: int)
             variability="fixed" if port.causality == "parameter" else "continuous",
         )
         real = SubElement(variable, "Real")
+        if port.mean:
+            notes = SubElement(variable, "Annotations")
+            SubElement(SubElement(notes, "Tool", name="cosim"), "Mean")
         if port.causality == "output":
             SubElement(outputs, "Unknown", index=str(reference + 1), dependencies="")
             SubElement(initial, "Unknown", index=str(reference + 1))
