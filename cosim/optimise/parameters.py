@@ -86,6 +86,8 @@ def _by_label(parameter: Any, values: Any) -> Mapping[Any, Any] | None:
 
 
 def _numbers(name: str, values: Any) -> Floats:
+    if type(values) is np.ndarray and values.dtype == float:
+        return values
     if isinstance(values, Iterator | ValuesView):
         values = list(values)
     try:

@@ -1,6 +1,6 @@
 """PIQP and HiGHS on compiled matrices. A result never depends on the solves before it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from time import monotonic
 from typing import Any, NamedTuple
@@ -15,6 +15,7 @@ from cosim.errors import InputError, RunError
 from cosim.optimise.matrices import Matrices, is_convex
 
 _SIMPLEX_VARIABLES = 50_000  # beyond this, the interior-point method is faster
+_WELL_SCALED = 100  # matrices within this factor of 1 need no scaling
 _FEASIBLE = 1e-7  # HiGHS's own tolerance
 
 
@@ -51,7 +52,8 @@ class NoVariables:
 class Piqp:
     def __init__(self, matrices: Matrices) -> None:
         m = self._m = matrices
-        self._convex = False
+        self._checked = self._well_scaled = False
+        self._kept: Any = None
         parts = {
             "P": m.p, "c": m.c, "A": m.a, "b": m.b, "G": m.g, "h_l": m.low, "h_u": m.high,
             "x_l": m.x_low, "x_u": m.x_high,
@@ -60,22 +62,44 @@ class Piqp:
 
     def solve(self) -> Result:
         m = self._m
-        if m.p.varies or not self._convex:
+        if m.p.varies or not self._checked:
             _require_convex(m)
-            self._convex = True
-        # A new solver each time: `update` rescales the numbers that PIQP keeps, and their rounding
-        # would make a resumed run differ from an unbroken one.
-        for careful in (False, True):
-            solver = piqp.SparseSolver()
-            if careful:
-                solver.settings.preconditioner_scale_cost = True
-                solver.settings.iterative_refinement_always_enabled = True
-            solver.setup(**self._all)
+        if m.p.varies or m.a.varies or m.g.varies or not self._checked:
+            sizes = np.abs(np.concatenate([m.p.values, m.a.values, m.g.values]))
+            fit = (sizes >= 1 / _WELL_SCALED) & (sizes <= _WELL_SCALED)
+            self._well_scaled = bool((fit | (sizes == 0)).all())
+        self._checked = True
+        for solver in self._attempts():
             if (status := solver.solve()) == piqp.Status.PIQP_SOLVED:
-                objective = solver.result.info.primal_obj + m.offset.values[0]
-                x = np.minimum(np.maximum(solver.result.x, m.x_low.values), m.x_high.values)
+                result = solver.result
+                objective = result.info.primal_obj + m.offset.values[0]
+                x = np.minimum(np.maximum(result.x, m.x_low.values), m.x_high.values)
                 return Result(x, objective, objective)
         raise RunError(f"PIQP found no solution: {status.name}")
+
+    def _attempts(self) -> Iterator[Any]:
+        """The quickest first.
+
+        Only a solver that does not scale is kept. `update` undoes the last scaling with a rounding
+        error, which would make a resumed run differ from an unbroken one.
+        """
+        if self._well_scaled:
+            if self._kept is None:
+                self._kept = self._new_solver(preconditioner_iter=0)
+            else:
+                self._kept.update(**self._all)
+            yield self._kept
+        yield self._new_solver()
+        yield self._new_solver(
+            preconditioner_scale_cost=True, iterative_refinement_always_enabled=True
+        )
+
+    def _new_solver(self, **settings: Any) -> Any:
+        solver = piqp.SparseSolver()
+        for name, value in settings.items():
+            setattr(solver.settings, name, value)
+        solver.setup(**self._all)
+        return solver
 
 
 class Highs:

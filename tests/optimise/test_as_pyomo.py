@@ -199,3 +199,20 @@ def test_limits_reach_the_solver_and_its_best_point_is_returned(solver, limit):
     solution = cosim.CompiledModel(m, solver, **limit).solve()
     assert solution.objective == pytest.approx(pyo.value(m.cost)) and not solution.gap < 1e-4
     assert all(abs(row.slack()) < 1e-4 for row in m.split.values())
+
+
+@pytest.mark.parametrize("unit", [1, 1e3, 1e-3])
+def test_a_qp_in_any_unit_has_its_closed_form_whatever_was_solved_before(unit):
+    def build():
+        m = pyo.ConcreteModel()
+        m.total = pyo.Param(mutable=True)
+        m.x = pyo.Var([1, 2, 3], bounds=(0, 9 * unit))
+        m.shared = pyo.Constraint(expr=sum(m.x.values()) / unit == m.total)
+        m.cost = pyo.Objective(expr=sum(n * (m.x[n] / unit) ** 2 for n in m.x))
+        return cosim.CompiledModel(m)
+
+    used = build()
+    for total in (11, 2.2, 5.5, 1.1):
+        x = used.solve(total=total)["x"]
+        assert x / unit == pytest.approx(total * np.array([6, 3, 2]) / 11, rel=1e-6)
+        assert np.array_equal(x, build().solve(total=total)["x"])
