@@ -18,6 +18,7 @@ from cosim.execution.checkpoint import NAME, pack_state, unpack_state
 from cosim.execution.district_json import district_json
 from cosim.execution.resume import RESTART, NotResumable, earlier_run, replace_run
 from cosim.execution.setup import Setup, set_up
+from cosim.fmi.isolated import FmuCrash
 from cosim.forecast.scores import Scores
 from cosim.moved import current_keys
 from cosim.results.audit import audit_warnings
@@ -59,7 +60,16 @@ def run_case(
             if earlier:
                 execution.restore(earlier)
             execution.spent["setup"] = execution.spent.get("setup", 0) + perf_counter() - started
-            execution.finish()
+            restored = earlier is not None and (folder / NAME).exists()
+            try:
+                execution.finish()
+            except FmuCrash as crash:
+                if not restored:
+                    raise
+                # A state that holds addresses may crash long after it was restored, every time.
+                raise NotResumable(
+                    f"an FMU crashed after its state was restored: {crash}"
+                ) from None
 
     try:
         try:

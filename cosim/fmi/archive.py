@@ -15,6 +15,7 @@ from cosim.fmi.units import BASES, UNITS, Declared, Unit
 from cosim.fmi.unzip import DESCRIPTION, extract
 
 MAX_VARIABLES = 500_000
+TOLERANCE = 1e-6
 REALS = ("Real", "Float64", "Float32")
 
 Value = float | str
@@ -85,7 +86,9 @@ class Archive:
     @property
     def tolerance(self) -> float | None:
         given = getattr(self.description.defaultExperiment, "tolerance", None)
-        return float(given) if given and float(given) > 0 else None
+        own = float(given) if given and float(given) > 0 else None
+        # Our solver starts afresh at every coupling step, and each start adds to its error.
+        return min(own or TOLERANCE, TOLERANCE) if self.exchange else own
 
     @property
     def fmi3(self) -> bool:

@@ -12,7 +12,7 @@ from fmpy.sundials.libraries import sundials_cvode
 from fmpy.sundials.nvector_serial import NV_DATA_S
 
 from cosim.fmi.archive import Archive
-from cosim.fmi.model_exchange import TOLERANCE, StepFailure
+from cosim.fmi.model_exchange import StepFailure
 
 MAX_RETRIES = 12  # of one solver step, each a quarter as long
 _ONE_STEP = 2  # CV_ONE_STEP
@@ -39,7 +39,7 @@ class Solver(CVodeSolver):  # type: ignore[misc]
             input=None,
             startTime=time_s,
             maxStep=step_s,
-            relativeTolerance=archive.tolerance or TOLERANCE,
+            relativeTolerance=archive.tolerance,
         )
         self._states = np.ctypeslib.as_array(self.px, (self.nx,))
         self._on_zero: list[int] | None = None

@@ -18,7 +18,7 @@ from fmpy.logging import addLoggerProxy
 
 from cosim.errors import InputError, RunError, Unsaveable
 from cosim.fmi.archive import REALS, Archive, Value, Variable
-from cosim.fmi.model_exchange import TOLERANCE, Integrator, StepFailure, check_end
+from cosim.fmi.model_exchange import Integrator, StepFailure, check_end
 
 MAX_HALVINGS = 10  # of a step that the FMU discards
 
@@ -102,8 +102,7 @@ class Instance:
         """With `inputs_first`, a time event at a step's end waits for the next step's inputs."""
         fmu, archive = self._fmu, self._archive
         self._stop_s = math.inf if stop_s is None else stop_s
-        tolerance = archive.tolerance or (TOLERANCE if archive.exchange else None)
-        experiment = {"tolerance": tolerance, "startTime": 0.0, "stopTime": stop_s}
+        experiment = {"tolerance": archive.tolerance, "startTime": 0.0, "stopTime": stop_s}
         starts = list(zip(variables, values, strict=True))
         with self._calling():
             self._write(pair for pair in starts if pair[0].causality != "input")
@@ -179,6 +178,12 @@ class Instance:
         if early:
             return [a if mean else b for mean, a, b in zip(means, early, results, strict=True)]
         return results
+
+    def pass_event(self) -> None:
+        """An event at which nothing changes, to try out the FMU's handling of one."""
+        with self._calling():
+            if self._integrator:
+                self._integrator.event()
 
     def _do_step(self, time_s: float, step_s: float, final: bool, halvings: int = 0) -> None:
         try:

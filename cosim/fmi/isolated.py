@@ -17,6 +17,10 @@ CALL_TIMEOUT_S = 900.0
 _LOG_BYTES = 4000
 
 
+class FmuCrash(RunError):
+    """The process of an FMU is gone."""
+
+
 class FmuProcess:
     """A process for instances of one FMU. Each has a working folder with a copy of `files`."""
 
@@ -42,10 +46,9 @@ class FmuProcess:
         try:
             answer = self._child.receive(CALL_TIMEOUT_S)
         except ChildLost as lost:
-            late = f"it gave no answer in {CALL_TIMEOUT_S:g} s"
-            raise self.failure(
-                name, late if lost.timed_out else f"the FMU crashed: its {lost}"
-            ) from None
+            if lost.timed_out:
+                raise self.failure(name, f"it gave no answer in {CALL_TIMEOUT_S:g} s") from None
+            raise FmuCrash(*self.failure(name, f"the FMU crashed: its {lost}").args) from None
         if isinstance(answer, RunError):
             raise self.failure(name, str(answer))
         if isinstance(answer, Exception):
@@ -94,6 +97,9 @@ class IsolatedInstance:
     ) -> list[float]:
         arguments = (_names(inputs), list(values), time_s, step_s, _names(outputs), list(means))
         return list(self._process.call(self.name, "advance", *arguments, final))
+
+    def pass_event(self) -> None:
+        self._process.call(self.name, "pass_event")
 
     def addresses(self) -> None:
         return None

@@ -9,7 +9,6 @@ from cosim.fmi.archive import Archive
 if TYPE_CHECKING:
     from cosim.fmi.cvode import Solver
 
-TOLERANCE = 1e-6
 MAX_EVENTS = 100_000  # in one step, or iterations of one event
 MAX_SOLVER_STEPS = 100_000  # between two events
 _EDGE = 1e-6  # an event in this last share of a step is at its end, for all the solver can tell

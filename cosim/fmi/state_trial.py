@@ -8,9 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from cosim.errors import InputError, RunError, Unsaveable
-from cosim.fmi.archive import Archive, Value, Variable
+from cosim.fmi.archive import TOLERANCE, Archive, Value, Variable
 from cosim.fmi.isolated import FmuProcess, IsolatedInstance
-from cosim.fmi.model_exchange import TOLERANCE
 from cosim.fmi.unzip import extract
 from cosim.system.folders import temporary_folder
 
@@ -37,6 +36,7 @@ class Replica:
 
     def advance(self, instance: IsolatedInstance, step: int) -> list[float]:
         variables, values = [v for v, _ in self.inputs], [x for _, x in self.inputs]
+        instance.pass_event()
         return instance.advance(variables, values, step * self.step_s, self.step_s, self.outputs)
 
 

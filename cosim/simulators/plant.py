@@ -156,7 +156,7 @@ class Plant:
                 if self.watch:
                     self.watch(values)
         except RunError as error:
-            raise RunError(f"At {format_time(self._clock.time(tick))}, {error}") from None
+            raise type(error)(f"At {format_time(self._clock.time(tick))}, {error}") from None
         # Inputs and setpoints are copied, not averaged, so that they keep every bit.
         means = np.where(self._outputs, total / self._substeps, start)
         row = np.where(self.is_state, start, means)

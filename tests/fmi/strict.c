@@ -14,7 +14,8 @@ enum { X, DER, U, TAU, LEVEL, FAULT, POWER, HIGH, FIRST_U, RATIO, FILED, LONGEST
 enum {
     NONE, DISCARD_DERIVATIVES, DISCARD_INDICATORS, DISCARD_STATES, DISCARD_ALWAYS, DISCARD_LONG_STEP,
     END_AT_STOP, END_EARLY, ERROR, FATAL, SAVE_FAILS, SAVE_CRASHES, STATE_HAS_ADDRESS,
-    STATE_IS_PARTIAL, SAVE_FAILS_LATE, STATE_HAS_ADDRESS_LATE, NAN_DERIVATIVE
+    STATE_IS_PARTIAL, SAVE_FAILS_LATE, STATE_HAS_ADDRESS_LATE, CRASHES_LONG_AFTER_RESTORING,
+    CRASHES_AT_RESTORED_EVENT, NAN_DERIVATIVE
 };
 enum { INSTANTIATED = 1, INITIALISING = 2, EVENT = 4, CONTINUOUS = 8, STEP = 16, STEP_FAILED = 32,
        TERMINATED = 64, BROKEN = 128, RUNNING = EVENT | CONTINUOUS | STEP, ANY = 255 };
@@ -120,8 +121,9 @@ static bool wants_end(M *m) {
 static int do_step(M *m, double t, double h, bool final) {
     IN(STEP);
     NEED(!m->ended && fabs(t - m->t) < 1e-9 && h > 0 && t + h <= m->v[STOP]);
-    if (HAS(STATE_HAS_ADDRESS) || (HAS(STATE_HAS_ADDRESS_LATE) && t > 6300))
-        if (m->process != getpid()) abort();
+    bool uses_address = HAS(STATE_HAS_ADDRESS) || (HAS(STATE_HAS_ADDRESS_LATE) && t > 6300) ||
+                        (HAS(CRASHES_LONG_AFTER_RESTORING) && t > 9000);
+    if (uses_address && m->process != getpid()) abort();
     if (fail_late(m, t)) return fail_late(m, t);
     if (HAS(DISCARD_ALWAYS) || (HAS(DISCARD_LONG_STEP) && h > 300)) {
         m->mode = m->version == 2 ? STEP_FAILED : STEP;
@@ -144,6 +146,7 @@ static int enter_event(M *m) {
 
 static int update(M *m, bool *again, double *next) {
     IN(EVENT);
+    if (HAS(CRASHES_AT_RESTORED_EVENT) && m->process != getpid() && m->t < 3600) abort();
     if (m->t >= m->next_event) m->v[SAMPLE] = m->v[U];
     double power = 10 * (m->t >= 3600 && m->t < 7200), high = m->v[X] > m->v[LEVEL];
     *again = power != m->v[POWER] || high != m->v[HIGH];

@@ -21,11 +21,11 @@ STOPPER = """
 
 @pytest.fixture
 def stopped_and_resumed(strict, district, tmp_path):
-    def run(fault, *kind):
+    def run(fault, *kind, isolate=False):
         (tmp_path / "mine.py").write_text("import cosim\n" + textwrap.dedent(STOP_AT + STOPPER))
         keys = {"controller.use": f"{tmp_path / 'mine.py'}:Mine", "district.buildings": 1}
         device = {"parameters": {"fault": FAULTS[fault]}, "setpoints": {"heat": "u"}}
-        devices = {"a": {"file": strict(*kind), "isolate": False, **device}}
+        devices = {"a": {"file": strict(*kind), "isolate": isolate, **device}}
         (tmp_path / "stop").touch()
         with pytest.raises(KeyboardInterrupt):
             district(devices, keys, out="out")
@@ -63,11 +63,13 @@ def test_a_false_claim_costs_the_checkpoints(stopped_and_resumed, fault, cause):
         ("save_fails", "fmi2GetFMUstate failed"),
         ("save_crashes", "crashed"),
         ("state_is_partial", "for 'x' in place of"),
+        ("crashes_at_restored_event", "crashed"),
     ],
 )
 def test_the_trial_names_what_is_false_in_a_controllers_claim(strict, fault, cause):
     options = {"u": 1, "fault": FAULTS[fault]}
-    controller = controller_class(strict())(outputs={"heat": "x"}, parameters=options)
+    file = strict(2, "ModelExchange" if "event" in fault else "CoSimulation")
+    controller = controller_class(file)(outputs={"heat": "x"}, parameters=options)
     controller.setup(cosim.Building("b01", {}, {"heat": (0, 1)}, 900, "UTC", 0, duration_s=9000))
     with pytest.raises(cosim.RunError, match=f"says that it can save its state, but .*{cause}"):
         controller.get_state()
@@ -78,6 +80,11 @@ def test_a_checkpoint_that_crashes_its_fmu_is_not_resumed(stopped_and_resumed):
     stopped, resumed = stopped_and_resumed("state_has_address_late")
     assert "no checkpoints" not in stopped
     assert "started again, because its checkpoint cannot be used" in resumed
+
+
+def test_a_crash_long_after_the_restore_starts_the_run_again(stopped_and_resumed):
+    _, resumed = stopped_and_resumed("crashes_long_after_restoring", isolate=True)
+    assert "started again, because an FMU crashed after its state was restored" in resumed
 
 
 @pytest.mark.parametrize("fault", ["none", "save_fails"])
