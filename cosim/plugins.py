@@ -46,6 +46,7 @@ class Plugin:
         self._module, self._folder = self._source, Path.cwd()
         self._given, self._pickled = script_class(use), b""
         self._kind: type | None = None
+        self.script_classes: dict[str, type] = {}
         if self._given:
             self._held = sorted(Contents(self._given).modules)
             self.snapshot = Snapshot(self._held, [])
@@ -101,14 +102,14 @@ class Plugin:
         for name in self._held:
             if name in self.snapshot.sources:
                 importlib.import_module(name)
-        if self._given is None:
-            return cast(type, pickle.loads(self._pickled))
-        if outdated := Contents(self._given).outdated:
+        kind = self._given or cast(type, pickle.loads(self._pickled))
+        self.script_classes = (contents := Contents(kind)).classes()
+        if outdated := contents.outdated:
             raise InputError(
                 f"{self._name} holds {', '.join(outdated)} from before an edit of its file; run "
                 "the import and the class's definition again"
             )
-        return self._given
+        return kind
 
     def __getstate__(self) -> dict[str, Any]:
         if self._given and not self._pickled:
@@ -121,7 +122,7 @@ class Plugin:
                     f"{self._use} cannot be sent to a worker process: {error}; open that in "
                     "`setup`, or set controller.placement to inline"
                 ) from None
-        return vars(self) | {"_given": None, "_kind": None}
+        return vars(self) | {"_given": None, "_kind": None, "script_classes": {}}
 
 
 def user_traceback(error: BaseException) -> str:

@@ -1,6 +1,7 @@
 """What the commands print. Users' text goes in as `Text`, so that it is never read as markup."""
 
 import inspect
+import os
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -73,8 +74,20 @@ def progress_bars(runs: int) -> Iterator[Callable[[str, float, str], None]]:
                 bars.update(overall, visible=runs > 1)
             bars.update(tasks[name], completed=share)
 
-    with bars:
-        yield update
+    def debug(*_: object, **__: object) -> None:
+        import pdb
+
+        bars.stop()  # or they would draw over the debugger's prompt
+        pdb.Pdb().set_trace(sys._getframe(1))
+
+    hook = sys.breakpointhook
+    if console.is_terminal and "PYTHONBREAKPOINT" not in os.environ:
+        sys.breakpointhook = debug if hook is sys.__breakpointhook__ else hook
+    try:
+        with bars:
+            yield update
+    finally:
+        sys.breakpointhook = hook
 
 
 def show_runs(runs: Mapping[str, Run]) -> None:

@@ -4,6 +4,7 @@ import dis
 import hashlib
 import inspect
 import sys
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property, reduce
@@ -57,9 +58,16 @@ class Contents:
     def __init__(self, kind: type) -> None:
         self.modules: set[str] = set()
         self.outdated: list[str] = []
+        self._classes: list[type] = []
         self._hash, self._seen = hashlib.sha256(), dict[int, Any]()
         self._add(kind)
         self.digest = self._hash.hexdigest()
+
+    def classes(self) -> dict[str, type]:
+        """The script's own, as far as their names tell them apart."""
+        # A copy in a worker process has the plain name, but not always the qualified one.
+        counts = Counter(kind.__name__ for kind in self._classes)
+        return {kind.__name__: kind for kind in self._classes if counts[kind.__name__] == 1}
 
     def _add(self, value: Any) -> None:
         waiting = [value]
@@ -88,8 +96,11 @@ class Contents:
             elif value.__module__ != "__main__" and _is_named(value):
                 self.modules.add(value.__module__)
                 yield value.__module__
+            elif isinstance(value, type):
+                self._classes.append(value)
+                yield from _of_class(value)
             else:
-                yield from _of_class(value) if isinstance(value, type) else _of_function(value)
+                yield from _of_function(value)
         elif isinstance(value, CodeType):
             yield value.co_code, value.co_consts, value.co_names, value.co_varnames
         elif isinstance(value, property):

@@ -1,8 +1,10 @@
 """What runs is the user's code as it is at the start of the run, wherever it runs."""
 
 import importlib
+import json
 import os
 import shutil
+import subprocess
 import sys
 import textwrap
 import threading
@@ -165,6 +167,17 @@ class Mine(Parent):
         self.calls[len(LOG)] = obs
         return {"top_c": self.base_c + GAINS["p"] + CURVE[0] + limit() + self.offset_k + 7}
 """
+SCRIPT = """
+import cosim, enum, json, sys
+Mode, NAMES = enum.Enum("Mode", "WARM COLD"), {"b01", "b02", "b03"}
+class Mine(cosim.Controller):
+    def setup(self, building): self.mode = Mode.WARM
+    def step(self, obs):
+        stop_at(obs.time, 1)
+        return {"top_c": 60 if self.mode is Mode.WARM and obs.building in NAMES else 50}
+keys = json.loads(sys.argv[1]) | {"controller.use": Mine}
+cosim.run("booster", "simple", out="out", overrides=keys, resume=True)
+"""
 
 
 def test_a_notebooks_class_changes_with_its_code_and_constants_but_not_with_its_log(notebook):
@@ -183,6 +196,16 @@ def test_a_notebooks_edited_class_does_not_continue_the_old_run(small, notebook)
     assert resume(NOTEBOOK).kpis == resume(NOTEBOOK).kpis
     with pytest.raises(cosim.InputError, match=r"changed: controller\.use \(__main__:Mine\);"):
         resume(NOTEBOOK.replace("+ 7", "+ 8"))
+
+
+def test_a_scripts_state_comes_back_as_objects_of_the_scripts_own_classes(small):
+    (small.folder / "script.py").write_text(textwrap.dedent(STOP_AT) + SCRIPT)
+    (small.folder / "stop").touch()
+    line = [sys.executable, "script.py", json.dumps(small.keys)]
+    assert "KeyboardInterrupt" in subprocess.run(line, capture_output=True, text=True).stderr
+    subprocess.run(line, check=True)
+    run = cosim.load_run("out")
+    assert tops(run) == [60, 60] and not any("again" in text for text in run.info["warnings"])
 
 
 def test_a_resume_names_what_has_changed_and_not_what_has_moved_or_is_written(small):

@@ -1,13 +1,10 @@
 """Controllers in this process. A worker process runs the same code, so results are equal."""
 
 import os
-import pickle
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from datetime import datetime
-
-import cloudpickle
 
 from cosim.control.assignment import Assignment
 from cosim.control.instance import Answer, ControllerInstance, Fault, Requirements
@@ -16,6 +13,7 @@ from cosim.errors import InputError
 from cosim.plugins import user_traceback
 from cosim.system.watchdog import TimeLimitExceeded, Watchdog
 from cosim.user_code.snapshot import Snapshot
+from cosim.user_code.states import dump_state, load_state
 
 SETUP_TIMEOUT_S = 120.0  # at the least; importing and compiling take longer than a step
 
@@ -27,6 +25,10 @@ def no_answer(timeout_s: float) -> str:
 def failed_start(assignment: Assignment, cause: str) -> InputError:
     name = assignment.site.name
     return InputError(f"{assignment.place}: {assignment.use} could not start for {name}:{cause}")
+
+
+def _script_classes(instance: ControllerInstance) -> dict[str, type]:
+    return plugin.script_classes if (plugin := instance.assignment.plugin) else {}
 
 
 class InlinePlacement:
@@ -59,7 +61,8 @@ class InlinePlacement:
                     self._instances[number] = instance
                     self._names.check(instance)
                     if state is not None:
-                        watchdog.call(instance.controller.set_state, pickle.loads(state))
+                        kept = load_state(state, _script_classes(instance))
+                        watchdog.call(instance.controller.set_state, kept)
             except InputError:
                 raise
             except (TimeLimitExceeded, Exception) as error:
@@ -86,7 +89,9 @@ class InlinePlacement:
         for number, instance in self._instances.items():
             self._import_for(number)
             try:
-                states[number] = cloudpickle.dumps(instance.controller.get_state())
+                states[number] = dump_state(
+                    instance.controller.get_state(), _script_classes(instance)
+                )
             except Exception as error:
                 use = instance.assignment.use
                 states[number] = Fault(f"the state of {use} cannot be saved: {error}")
