@@ -20,6 +20,7 @@ lint: install
 benchmark: install
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/audit.py
+	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/scale.py
 	$(BIN)/python benchmarks/terraced.py
 	$(BIN)/python benchmarks/forecasts.py

@@ -1,8 +1,12 @@
 """The two ways a command fails: bad input (exit 2) and a failed run (exit 1)."""
 
 import difflib
+import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+
+_warnings: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
 
 
 class InputError(ValueError):
@@ -14,6 +18,16 @@ class InputError(ValueError):
 
     def __str__(self) -> str:
         return "\n".join(self.problems)
+
+
+class Unsettled(InputError):
+    """A file leaves open what one `key` would say. The likeliest of its `choices` is first."""
+
+    def __init__(
+        self, problem: str, key: str = "", choices: Iterable[str] = (), column: str = ""
+    ) -> None:
+        super().__init__(problem)
+        self.key, self.choices, self.column = key, list(choices), column
 
 
 class RunError(RuntimeError):
@@ -44,6 +58,23 @@ class Problems:
     def raise_any(self) -> None:
         if self._found:
             raise InputError(*self._found)
+
+
+def warn(text: str) -> None:
+    """About an input that is used all the same. A run keeps what its set-up was warned of."""
+    if (found := _warnings.get()) is None:
+        logging.getLogger("cosim").warning("warning: %s", text)
+    elif text not in found:
+        found.append(text)
+
+
+@contextmanager
+def gathered_warnings() -> Iterator[list[str]]:
+    token = _warnings.set(found := list[str]())
+    try:
+        yield found
+    finally:
+        _warnings.reset(token)
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

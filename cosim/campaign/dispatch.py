@@ -26,7 +26,7 @@ from cosim.campaign.plan import Job
 from cosim.campaign.worker_task import RunOutcome, run_on_worker
 from cosim.errors import InputError, RunError
 from cosim.results.campaign_folder import FORMAT, Campaign, Entry, write_summary
-from cosim.results.provenance import versions
+from cosim.results.provenance import stored_fingerprint, versions
 from cosim.results.run_folder import Run, check_format, read_json, write_json
 from cosim.system.child_process import free_cores
 from cosim.system.folders import locked, replacing
@@ -128,7 +128,7 @@ def _up_to_date(job: Job, out: Path, version: str) -> Run | None:
         run = Run(out / job.name)
     except InputError:
         return None
-    made = [run.info.get(key) for key in ("fingerprint", "plugins")]
+    made = [stored_fingerprint(run.info), run.info.get("plugins")]
     current = run.info.get("versions", {}).get("district-cosim") == version
     whole = run.kpis and any(run.path.glob("district/*.parquet"))
     return run if made == [job.fingerprint, job.sources.installed] and current and whole else None

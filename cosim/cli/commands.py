@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from cosim.cli.file_inspect import inspect_input
 from cosim.cli.flags import (
     Days,
     Out,
@@ -177,6 +178,7 @@ def campaign(
         _require_audits(result.runs)
 
 
+app.command("inspect")(inspect_input)
 app.command()(serve_controller)
 app.command()(live)
 

@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
 from time import monotonic
 from typing import TYPE_CHECKING
 
@@ -21,6 +22,7 @@ from cosim.results.run_folder import Run
 
 if TYPE_CHECKING:
     from cosim.execution.dry_run import Findings
+    from cosim.inspection.findings import Inspection
 
 _SIDE_BY_SIDE = 6
 _RUN_WIDTH = 26
@@ -119,17 +121,36 @@ def show_runs(runs: Mapping[str, Run]) -> None:
 
 
 def show_check(findings: "Findings") -> None:
-    table = _table("input", "from", "period (UTC)", "step", "total", "peak", left=3)
+    table = _table("input", "from", "period (UTC)", "step", "total", "peak", "filled", left=3)
     for item in findings.inputs:
         total = "" if item.total is None else f"{format_value(item.total)} {item.total_unit}"
         cells = [item.signal, item.source, item.period, f"{item.step_s} s", total]
-        table.add_row(*map(Text, cells), format_value(item.peak))
+        table.add_row(*map(Text, cells), format_value(item.peak), str(item.filled or ""))
     _console().print(table)
     for line in findings.notes:
         print(line)
     for line in findings.warnings:
         print(f"warning: {line}")
     print("Nothing else was found." if findings.warnings else "No problem found.")
+
+
+def show_inspection(path: Path, found: "Inspection") -> None:
+    import yaml
+
+    print(f"{path} is read as {found.kind}.")
+    for name, text in found.facts.items():
+        print(f"  {name + ':':11} {text}")
+    if found.table:
+        table = _table(*found.table[0], left=3)
+        for row in found.table[1:]:
+            table.add_row(*map(Text, row))
+        _console().print(table)
+    print("In doubt:" if found.doubts else "Nothing is in doubt.")
+    for doubt in found.doubts:
+        print(f"  - {doubt}")
+    if found.study:
+        text = yaml.safe_dump(found.study, sort_keys=False, allow_unicode=True, width=1000)
+        print(f"\nFor your study file:\n\n{text}", end="")
 
 
 def show_installed() -> None:

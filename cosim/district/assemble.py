@@ -38,6 +38,10 @@ def assemble(case: Case, buildings: Buildings, inputs: Inputs | None, work: Path
     settings = case.settings
     problems = Problems()
     signals = Signals(buildings)
+    if inputs is None:
+        named = {name for own in settings.profiles.signals.values() for name in own}
+        named |= {name for name, rate in settings.tariff if rate}
+        signals.unread = lambda name: name in named or bool(settings.profiles.file)
     everyone = range(len(buildings.names))
     for name in inputs.building if inputs else settings.profiles.generate:
         for row in everyone:

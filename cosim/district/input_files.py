@@ -4,22 +4,32 @@ from dataclasses import replace
 from pathlib import Path
 
 from cosim.clock import Clock
-from cosim.inputs.profiles.files import FileSeries
-from cosim.inputs.profiles.meters import read_dhwcalc, read_signal
+from cosim.inputs.profiles.dhwcalc import read_dhwcalc
+from cosim.inputs.series.file import TimeSeriesFile
+from cosim.inputs.series.series import FileSeries
+from cosim.inputs.series.signal import SignalKeys, read_signal
 from cosim.inputs.tables.options import ReadOptions
-from cosim.inputs.times.time_column import TimeSeriesFile
 from cosim.inputs.times.typical_year import standard_offset_s
 from cosim.study.keys.data import FileOptions, Source
 
 
-def read_options(options: FileOptions, key: str) -> ReadOptions:
+def read_options(options: FileOptions, key: str, study_zone: str = "UTC") -> ReadOptions:
+    named = options.time_column or []
     return ReadOptions(
         options.zone, options.sheet, options.encoding, options.decimal, options.date_order,
-        options.time_column, options.stamps, key,
+        (named,) if isinstance(named, str) else tuple(named), options.stamps, key,
+        tuple((column, tuple(choices)) for column, choices in options.where.items()),
+        study_zone, len(options.paths),
     )  # fmt: skip
 
 
-def day_offset_s(options: FileOptions, run: Clock) -> int:
+def on_any_year(series: FileSeries, options: FileOptions, run: Clock) -> FileSeries:
+    if not options.typical_year or series.typical_offset_s is not None:
+        return series
+    return replace(series, typical_offset_s=_day_offset_s(options, run))
+
+
+def _day_offset_s(options: FileOptions, run: Clock) -> int:
     return standard_offset_s(options.zone or run.zone, run.start.year)
 
 
@@ -28,20 +38,20 @@ class SignalFiles:
 
     def __init__(self, run: Clock) -> None:
         self._run = run
-        self._last: tuple[tuple[Path, ReadOptions], TimeSeriesFile] | None = None
+        self._last: dict[tuple[Path, ReadOptions], TimeSeriesFile] = {}
 
     def read(self, source: Source, signal: str, key: str) -> FileSeries:
-        assert source.file is not None
-        path, reading = Path(source.file), read_options(source, key)
-        offset_s = day_offset_s(source, self._run)
+        options = read_options(source, key, self._run.zone)
         if source.kind == "dhwcalc":
-            return read_dhwcalc(path, signal, source.unit, reading, offset_s)
-        add, subtract = source.column, source.subtract
-        same = (path, replace(reading, key=""))
-        # In a workbook, the columns can decide which sheet is meant.
-        last = self._last[1] if self._last and self._last[0] == same else None
-        if last is None or "sheet" in last.cells.row_word:
-            last = TimeSeriesFile(path, reading, [*add, *subtract])
-            self._last = same, last
-        found = read_signal(last, signal, add, subtract, source.unit, source.kind == "meter")
-        return replace(found, typical_offset_s=offset_s) if source.typical_year else found
+            offset_s = _day_offset_s(source, self._run)
+            return read_dhwcalc(source.paths[0], signal, source.unit, options, offset_s)
+        last, self._last = self._last, {}
+        for path in source.paths:
+            file = last.get(same := (path, replace(options, key="")))
+            # In a workbook, the columns can decide which sheet is meant.
+            if file is None or "sheet" in file.cells.row_word:
+                file = TimeSeriesFile(path, options, [*source.column, *source.subtract])
+            self._last[same], file.options = file, options
+        scale = None if isinstance(source.scale, str) else source.scale
+        keys = SignalKeys(source.column, source.subtract, source.unit, source.kind, scale)
+        return on_any_year(read_signal(list(self._last.values()), signal, keys), source, self._run)

@@ -1,8 +1,8 @@
 """The time series that drive a run. The plant and the perfect forecast both read these arrays."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from datetime import datetime
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 
 from cosim.clock import DAY_S, Clock, format_time
 from cosim.district.buildings import Buildings
-from cosim.district.input_files import SignalFiles, day_offset_s, read_options
+from cosim.district.input_files import SignalFiles, on_any_year, read_options
 from cosim.district.weather import load_weather
 from cosim.errors import InputError, Problems, suggest
-from cosim.inputs.profiles.files import FileSeries, check_size, read_profiles
+from cosim.inputs.profiles.files import check_size, read_profiles
 from cosim.inputs.profiles.generated import check_options, generate
-from cosim.inputs.tables.cells import normalise
+from cosim.inputs.series.gaps import usable, within
+from cosim.inputs.series.series import FileSeries
+from cosim.inputs.tables.header import normalise
 from cosim.study.keys.data import Rate, Source
 from cosim.study.limits import LOOKAHEAD_DAYS, check_input_size
 from cosim.study.load import Case
@@ -34,6 +36,7 @@ class Origin:
     clock: Clock
     step_s: int
     row: int | None = None
+    filled: int = 0  # values
 
 
 @dataclass(frozen=True)
@@ -73,22 +76,17 @@ def load_inputs(case: Case, buildings: Buildings, run: Clock, history_days: floa
     problems, main = Problems(), None
     with problems.gather():
         weather = load_weather(case)
-        clock = _clip(clock, run, weather.span, weather.name)
+        clock = within(clock, run, weather.span, weather.name)
     if profiles.file:
         with problems.gather():
-            path, how = Path(profiles.file), read_options(profiles, "profiles")
-            main = read_profiles(path, how, profiles.columns, profiles.units)
-            if profiles.typical_year:
-                main = replace(main, typical_offset_s=day_offset_s(profiles, run))
-            with problems.gather():
-                clock = _clip(clock, run, main.span(run.step_s), path, "profiles")
-            check_size(main, clock)
-            _check_columns(case, main, buildings)
-    sources = _read_sources(case, buildings, run, problems)
-    for item in sources:
-        if own := item.series:
-            with problems.gather():
-                clock = _clip(clock, run, own.span(run.step_s), own.path, item.key)
+            main, clock = _read_profile_file(case, buildings, clock, run)
+    sources = []
+    for item in _read_sources(case, buildings, run, problems):
+        with problems.gather():
+            if item.series:
+                own, clock = usable(item.series, clock, run, item.source.gaps, item.key)
+                item = replace(item, series=own)
+            sources.append(item)
     problems.raise_any()
     count = len(buildings.names)
     series = len(main.columns) if main else count * len(profiles.generate)
@@ -98,7 +96,7 @@ def load_inputs(case: Case, buildings: Buildings, run: Clock, history_days: floa
     outdoors = weather.at(clock)
     inputs = Inputs(clock, {}, {}, {}, (outdoors.latitude_deg, outdoors.longitude_deg))
     if main:
-        _add_profile_file(inputs, main, buildings, run)
+        _add_profile_file(inputs, main, buildings, run, profiles.generate)
     else:
         for name, generator in profiles.generate.items():
             with problems.gather(case.place(f"profiles.generate.{name}")):
@@ -134,21 +132,30 @@ def _steps_between(start: datetime, end: datetime, step_s: int) -> int:
     return round((end - start).total_seconds() / step_s)
 
 
-def _clip(wanted: Clock, run: Clock, series: Clock | None, name: object, key: str = "") -> Clock:
-    """The whole steps of `wanted` that a file holds, which must include the run."""
-    if series is None:
-        return wanted
-    if series.start > run.start or series.end < run.end:
-        a_year = key and (series.end - series.start).days >= 365
-        raise InputError(
-            f"{name} is too short: it covers {series.period}, but the run needs {run.period}; "
-            "give a longer file, or change --start and --days (time.start and time.days)"
-            + (f", or set `{key}.typical_year: true` to use it for any year" if a_year else "")
-        )
-    return wanted.window(
-        max(0, -int((wanted.start - series.start).total_seconds() // run.step_s)),
-        min(wanted.steps, int((series.end - wanted.start).total_seconds() // run.step_s)),
+def _read_profile_file(
+    case: Case, buildings: Buildings, wanted: Clock, run: Clock
+) -> tuple[FileSeries, Clock]:
+    profiles, problems = case.settings.profiles, Problems()
+    own = {f"{normalise(o)}.{signal}" for o, given in profiles.signals.items() for signal in given}
+    owners = {DISTRICT, *buildings.names}
+
+    def is_used(name: str) -> bool:
+        owner, dot, signal = name.partition(".")
+        replaced = name in own or (owner != DISTRICT and f"{ALL}.{signal}" in own)
+        return bool(dot) and owner in owners and not replaced
+
+    options = read_options(profiles, "profiles", run.zone)
+    series, spare = read_profiles(
+        profiles.paths, options, profiles.columns, profiles.units, is_used
     )
+    series = on_any_year(series, profiles, run)
+    with problems.gather():
+        _check_columns(case, series, spare, own, buildings)
+    with problems.gather():
+        series, wanted = usable(series, wanted, run, profiles.gaps, "profiles")
+        check_size(series, wanted)
+    problems.raise_any()
+    return series, wanted
 
 
 def _read_sources(
@@ -172,7 +179,9 @@ def _read_sources(
     return sources
 
 
-def _check_columns(case: Case, series: FileSeries, buildings: Buildings) -> None:
+def _check_columns(
+    case: Case, series: FileSeries, spare: list[str], own: set[str], buildings: Buildings
+) -> None:
     """Each building needs every signal, from the profile file or from a file of its own."""
     profiles, names = case.settings.profiles, set(buildings.names)
     owners = [name.partition(".") for name in series.columns]
@@ -182,53 +191,56 @@ def _check_columns(case: Case, series: FileSeries, buildings: Buildings) -> None
                 f"{case.place('profiles.columns')}: '{name}' names no building; write "
                 f"BUILDING.SIGNAL, and {suggest(owner, names)}"
             )
-    own = {f"{normalise(o)}.{signal}" for o, given in profiles.signals.items() for signal in given}
     signals = dict.fromkeys([*profiles.generate, *(s for o, _, s in owners if o in names)])
     wanted = [f"{n}.{s}" for n in buildings.names for s in signals if f"{ALL}.{s}" not in own]
     if missing := [c for c in wanted if c not in series.columns and c not in own]:
-        spare = set(series.columns) - set(wanted)
         more = f" (and {len(missing) - 8} more)" if len(missing) > 8 else ""
         raise InputError(
-            f"{series.path} lacks the columns {', '.join(missing[:8])}{more}; add them"
+            f"{series.name} lacks the columns {', '.join(missing[:8])}{more}; add them"
             + (f", or rename others: {suggest(missing[0], spare)}" if spare else "")
         )
-    problems = Problems()
-    for column in wanted:
-        if column not in own and column.partition(".")[2] in profiles.generate:
-            with problems.gather():
-                _check_positive(series.path, column, series.columns[column], series.clock)
-    problems.raise_any()
 
 
-def _check_positive(path: Path, name: str, values: Rows, clock: Clock) -> None:
-    if values.min() < -1e-9:  # registers that cancel leave a rounding error
+def _check_positive(file: str, name: str, values: Rows, clock: Clock, run: Clock) -> None:
+    """Outside the run, a negative value does no harm as 0."""
+    first = _steps_between(clock.start, run.start, run.step_s)
+    used = values[..., first : first + run.steps].reshape(-1, run.steps).min(axis=0)
+    if used.min() < -1e-9:  # registers that cancel leave a rounding error
         raise InputError(
-            f"{path}: {name} is {values.min():g} at "
-            f"{format_time(clock.time(int(values.argmin())))}; demand and generation are both "
-            "written as positive numbers"
+            f"{file}: {name} is {used.min():g} at {format_time(run.time(int(used.argmin())))}; "
+            "demand and generation are both written as positive numbers"
         )
+    np.maximum(values, 0, out=values)
 
 
-def _origin(series: FileSeries, run: Clock) -> Origin:
+def _origin(series: FileSeries, run: Clock, column: str) -> Origin:
     span = series.span(run.step_s)
-    name = series.path.name + ("" if span else " (typical year)")
-    return Origin(name, span or run, series.clock.step_s)
+    name = series.short_name + ("" if span else " (typical year)")
+    filled = series.filled[column].values if column in series.filled else 0
+    return Origin(name, span or run, series.step_s, filled=filled)
 
 
-def _add_profile_file(inputs: Inputs, series: FileSeries, buildings: Buildings, run: Clock) -> None:
-    clock, origin = inputs.clock, _origin(series, run)
+def _add_profile_file(
+    inputs: Inputs, series: FileSeries, buildings: Buildings, run: Clock, positive: Collection[str]
+) -> None:
+    clock, problems = inputs.clock, Problems()
     rows = {name: row for row, name in enumerate(buildings.names)}
     for column in series.columns:
         owner, _, signal = column.partition(".")
         if owner == DISTRICT:
             inputs.district[signal] = series.on(clock, column)[np.newaxis].copy()
-        elif owner in rows:
+        else:
             if signal not in inputs.building:
                 inputs.building[signal] = np.full((len(rows), clock.steps), np.nan)
-            inputs.building[signal][rows[owner]] = series.on(clock, column)
-        else:
-            continue
-        inputs.origins[signal] = origin
+            values = inputs.building[signal][rows[owner]]
+            values[:] = series.on(clock, column)
+            if signal in positive:
+                with problems.gather():
+                    _check_positive(series.name, column, values, clock, run)
+        origin = _origin(series, run, column)
+        before = inputs.origins[signal].filled if signal in inputs.origins else 0
+        inputs.origins[signal] = replace(origin, filled=before + origin.filled)
+    problems.raise_any()
 
 
 def _add_signal_file(
@@ -236,7 +248,7 @@ def _add_signal_file(
 ) -> None:
     clock, signal, source, series = inputs.clock, item.signal, item.source, item.series
     values = series.on(clock, signal) if series else np.zeros(clock.steps)
-    origin = _origin(series, run) if series else Origin("fixed", run, run.step_s)
+    origin = _origin(series, run, signal) if series else Origin("fixed", run, run.step_s)
     if item.owner == DISTRICT:
         if isinstance(source.scale, str):
             raise InputError("`scale` should be a number; a formula needs a building")
@@ -260,4 +272,4 @@ def _add_signal_file(
             whole = replace(whole, source=f"{whole.source} and single files")
         inputs.origins[signal] = whole
     if positive and series:
-        _check_positive(series.path, signal, rows.min(axis=0), clock)
+        _check_positive(series.name, signal, rows, clock, run)

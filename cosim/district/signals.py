@@ -1,7 +1,7 @@
 """The plant's signals: where each comes from, its slot and unit, and sums of them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -37,6 +37,7 @@ class Signals:
     units: dict[tuple[Row, str], Declared] = field(default_factory=dict)  # as users' FMUs declare
     derived: dict[int, Sum] = field(default_factory=dict)  # by slot; each after those that it uses
     warnings: dict[str, None] = field(default_factory=dict)
+    unread: Callable[[str], bool] = lambda name: False  # by a file that was refused
     _layout: SignalLayout | None = None
 
     def declare(self, row: Row, name: str, origin: str, initial: float = 0.0) -> None:
@@ -109,6 +110,8 @@ class Signals:
         def lookup(name: str) -> Sum:
             owner, dot, signal = name.rpartition(".")
             if not self.knows(signal):
+                if self.unread(signal):
+                    return Sum()
                 hint = suggest(signal, [*self.layout.building, *self.layout.district])
                 raise InputError(f"there is no signal '{signal}'; {hint}")
             if signal in self.layout.district:

@@ -28,6 +28,7 @@ class InputSummary:
     total: float | None
     total_unit: str
     peak: float
+    filled: int
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Findings:
 def check_study(study: Study, scenarios: Sequence[str]) -> Findings:
     everything = Problems()
     inputs: dict[InputSummary, None] = {}
-    notes, warnings = [], list[str]()
+    notes, warnings = [], dict[str, list[str]]()
     for scenario in scenarios:
         with everything.gather(), ExitStack() as cleanup:
             problems = Problems()
@@ -53,13 +54,15 @@ def check_study(study: Study, scenarios: Sequence[str]) -> Findings:
             except RunError as error:
                 everything.add(f"{study.path}: the dry run of {scenario} failed: {error}")
             unconnected = [asdict(finding) for finding in connection_findings(setup, None)]
-            warnings += [f"{scenario}: {text}" for text in audit_warnings(unconnected)]
+            for text in (*setup.warnings, *setup.plant.warnings(), *audit_warnings(unconnected)):
+                warnings.setdefault(text, []).append(scenario)
             notes.append(
                 f"{scenario}: {len(setup.names)} buildings, {len(setup.district.fmus)} FMUs; "
                 f"{steps} steps ran; grid solver: {setup.flow.route} ({setup.flow.reason})"
             )
     everything.raise_any()
-    return Findings(list(inputs), notes, warnings)
+    lines = [f"{', '.join(names)}: {text}" for text, names in warnings.items()]
+    return Findings(list(inputs), notes, lines)
 
 
 def _summarise(case: Case, setup: Setup) -> Iterator[InputSummary]:
@@ -81,4 +84,5 @@ def _summarise(case: Case, setup: Setup) -> Iterator[InputSummary]:
             float(values.sum()) * time.step_s * factor if unit else None,
             unit,
             float(values.max()),
+            origin.filled,
         )

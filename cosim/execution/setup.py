@@ -21,7 +21,7 @@ from cosim.district.grid import load_grid
 from cosim.district.heat_network.device import with_supply_curve
 from cosim.district.inputs import Inputs, load_inputs
 from cosim.district.weather import run_clock
-from cosim.errors import InputError, Problems, RunError
+from cosim.errors import InputError, Problems, RunError, gathered_warnings
 from cosim.forecast.choice import days_needed
 from cosim.forecast.service import Forecasts
 from cosim.grid.generator import PowerGrid
@@ -62,6 +62,13 @@ class Setup:
 
 def set_up(case: Case, cleanup: ExitStack, problems: Problems) -> Setup:
     """Raises with `problems` and its own together. What it opens, `cleanup` closes."""
+    with gathered_warnings() as warnings:
+        setup = _set_up(case, cleanup, problems)
+    setup.warnings[:0] = warnings
+    return setup
+
+
+def _set_up(case: Case, cleanup: ExitStack, problems: Problems) -> Setup:
     settings, time = case.settings, case.settings.time
     work = cleanup.enter_context(temporary_folder())
     check_controllers(case, problems)

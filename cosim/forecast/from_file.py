@@ -14,8 +14,8 @@ from cosim.district.input_files import read_options
 from cosim.errors import InputError, Problems
 from cosim.forecast.forecasters import Forecaster, repeat
 from cosim.inputs.forecast_file import ForecastFile, IssuedForecasts
-from cosim.inputs.times.parsing import instant
 from cosim.inputs.times.resampling import resample
+from cosim.inputs.times.zones import instant
 from cosim.study.keys.data import FileOptions
 from cosim.study.load import Case
 

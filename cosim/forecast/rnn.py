@@ -88,7 +88,7 @@ class Rnn(FromWeather):
 
     def _shared(self, start: datetime, weather: Floats) -> Floats:
         """(quarters, inputs): season, weekday, time of day, temperature and global irradiance."""
-        from cosim.inputs.times.parsing import time_zone
+        from cosim.inputs.times.zones import time_zone
 
         zone, first_s = time_zone(self.zone), start.timestamp()
         times_s = (first_s + k * QUARTER_S for k in range(weather.shape[1]))

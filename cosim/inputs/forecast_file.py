@@ -10,12 +10,14 @@ import numpy as np
 from cosim.arrays import Floats, Ints
 from cosim.clock import DAY_S, Clock
 from cosim.errors import InputError, Problems
+from cosim.inputs.series.file import LIMIT_BYTES
 from cosim.inputs.tables.file_type import read_cells
 from cosim.inputs.tables.numbers import Numbers
 from cosim.inputs.tables.options import ReadOptions
-from cosim.inputs.times.parsing import instant, read_instants
-from cosim.inputs.times.time_column import LIMIT_BYTES, header_offset_s
-from cosim.inputs.units import convert, header_unit, without_brackets
+from cosim.inputs.tables.stated_units import column_unit
+from cosim.inputs.times.instants import separate_instants
+from cosim.inputs.times.zones import instant
+from cosim.inputs.units import convert, without_brackets
 
 _ZONE = r"(?:_?[(\[].*[)\]]|_utc|_gmt|_local)?"
 _ISSUED = re.compile(rf"issued?(?:[_-]?(?:time|at))?{_ZONE}")
@@ -95,8 +97,7 @@ class ForecastFile:
             with problems.gather():
                 values = self._numbers.read(column, blank=np.nan)[self._order]
                 with problems.gather(f"{self.path}, column '{column}'"):
-                    stated = column != without_brackets(column)
-                    unit = header_unit(column, "the header, as in [kW]") if stated else None
+                    unit = column_unit(self._cells, column, signal, None, "the header, as in [kW]")
                     rows.append(convert(values, unit, signal, self._step_s))
         problems.raise_any()
         values = np.array(rows)
@@ -113,8 +114,8 @@ class ForecastFile:
         encoded = self._cells.columns[column].dictionary_encode()
         index = encoded.indices.to_numpy()
         firsts = replace(self._cells, lines=self._cells.lines[np.unique(index, True)[1]])
-        timestamps, offset_s = encoded.dictionary.to_pylist(), header_offset_s([column])
-        return np.asarray(read_instants(firsts, timestamps, self._options, offset_s, False)[index])
+        times_s = separate_instants(firsts, encoded.dictionary, column, self._options)
+        return np.asarray(times_s[index])
 
     def _leads_s(self, column: str) -> Ints:
         unit_s = _UNIT_S[_LEAD.sub(r"\1", column)[0]]

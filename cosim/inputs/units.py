@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from cosim.arrays import Floats
+from cosim.arrays import Floats, Ints
 from cosim.errors import InputError
 
 
@@ -15,18 +15,28 @@ class _Unit(NamedTuple):
 
 # Water counts as 1 kg a litre, as in DHWcalc. An amount is in its rate's unit times seconds.
 _FACTORS: dict[str, dict[str, float]] = {
-    "power": {"w": 1e-3, "kw": 1, "mw": 1e3},
-    "energy": {"wh": 3.6, "kwh": 3600, "mwh": 3.6e6, "kj": 1, "mj": 1e3, "gj": 1e6},
+    "power": {"w": 1e-3, "kw": 1, "mw": 1e3, "gw": 1e6, "kwh_h": 1, "mwh_h": 1e3},
+    "energy": {
+        **{"wh": 3.6, "kwh": 3600, "mwh": 3.6e6, "gwh": 3.6e9},
+        **{"j": 1e-3, "kj": 1, "mj": 1e3, "gj": 1e6},
+    },
     "flow": {
         **{"kg_s": 1, "l_s": 1, "kg_min": 1 / 60, "l_min": 1 / 60, "m3_s": 1e3},
         **{"kg_h": 1 / 3600, "l_h": 1 / 3600, "m3_h": 1 / 3.6, "t_h": 1 / 3.6},
     },
     "mass": {"kg": 1, "l": 1, "m3": 1e3, "t": 1e3},
     "irradiance": {"w_m2": 1, "kw_m2": 1e3},
-    "irradiation": {"wh_m2": 3600, "kwh_m2": 3.6e6, "j_cm2": 1e4},
+    "irradiation": {
+        "wh_m2": 3600,
+        "kwh_m2": 3.6e6,
+        "j_cm2": 1e4,
+        "j_m2": 1,
+        "kj_m2": 1e3,
+        "mj_m2": 1e6,
+    },
     "price": {"eur_kwh": 1, "eur_mwh": 1e-3, "ct_kwh": 1e-2},
     "emission factor": {"kg_kwh": 1, "g_kwh": 1e-3, "kg_mwh": 1e-3, "t_mwh": 1},
-    "pressure": {"bar": 1, "mbar": 1e-3, "pa": 1e-5, "kpa": 1e-2},
+    "pressure": {"bar": 1, "mbar": 1e-3, "pa": 1e-5, "hpa": 1e-3, "kpa": 1e-2},
 }
 _UNITS = {
     **{name: _Unit(kind, f) for kind, names in _FACTORS.items() for name, f in names.items()},
@@ -39,32 +49,94 @@ _LONGEST_FIRST = sorted(_UNITS, key=len, reverse=True)
 _BRACKETS = re.compile(r"_?[(\[]([^()\[\]]*)[)\]]")
 
 
+_ANYWHERE = re.compile(
+    "(?<![a-z0-9])("
+    + "|".join(u for u in _LONGEST_FIRST if ("w" in u and u != "w") or "_" in u)
+    + ")(?![a-z0-9])"
+)
+_MAIN_COINS = "dkk|nok|sek|isk|gbp|chf|pln|czk|huf|ron|bgn|usd|kr|zl|£|\\$"
+_SMALL_COINS = "p|pence|ore|øre|öre|rp|gr"
+_FOREIGN = re.compile(rf"(?<![a-z])(?:({_MAIN_COINS})|({_SMALL_COINS})(?=_kwh))(?=_[km]wh)")
+_NUMBERED = re.compile(r"[-+]?[\d.,' ]*\d ?([^\d\s.,].{0,9})")
+
+
 def without_brackets(column: str) -> str:
     return _BRACKETS.sub("", column)
 
 
-def header_unit(column: str, key: str) -> str | None:
-    """The unit in a header such as `load_[w]` or `import_t1_kwh`."""
-    bracketed = _BRACKETS.findall(column)
-    if known := [text for text in bracketed if _canonical(text) in _UNITS]:
-        return str(known[-1])
-    if bracketed and _canonical(bracketed[-1]) not in ("", "-"):
-        if _canonical(without_brackets(column)).endswith("_" + _canonical(bracketed[-1])):
-            return None
-        raise InputError(
-            f"'{bracketed[-1]}' is not a known unit; if it is no unit, give the unit in `{key}`"
-        )
-    ending = _ending(_canonical(column))
+def alone(text: str) -> str | None:
+    """The unit, if the text is nothing else, with or without brackets."""
+    text = text.strip("()[] ").removeprefix("in ")
+    return text if len(text) < 30 and _canonical(text) in _UNITS else None
+
+
+def in_brackets(title: str) -> str | None:
+    """The unit in a title such as `Load [W]`."""
+    return next(filter(None, map(alone, _BRACKETS.findall(title[:500])[::-1])), None)
+
+
+def in_text(text: str) -> str | None:
+    """The unit in a text such as `Import T1 kWh` or `Prices in EUR/MWh`, but not in `15 kW`."""
+    if unit := in_brackets(text):
+        return unit
+    text = without_brackets(text[:500])
+    if re.search(r"(?<![\w.-])\d+([.,]\d+)? ?[kKM]?W", text):
+        return None
+    name = _canonical(re.sub(r"(?<=[a-z]{2})(?=[A-Z])|[-:,]", " ", text))
+    ending, inside = _ending(name), _ANYWHERE.findall(name)
     # House C is no temperature.
-    return ending if ending and (len(ending) > 1 or ending == "w") else None
+    unit = ending if ending and (len(ending) > 1 or ending == "w") else None
+    if not (unit := unit or (inside[0] if len(set(inside)) == 1 else None)):
+        return "°C" if "°c" in text.lower() else None
+    coin = _FOREIGN.search(_spelled(text))
+    return (f"{coin[0].upper()}_{unit.partition('_')[2]}" if coin else unit).replace("_", "/")
+
+
+def after_number(cells: list[str]) -> str | None:
+    """The unit that most of these cells have after their number, as in `0.25 kWh`."""
+    filled = [text for text in cells if text and len(text) < 40]
+    found = [match[1] for text in filled if (match := _NUMBERED.fullmatch(text))]
+    most = bool(found) and 2 * found.count(found[0]) > len(filled)
+    return found[0] if most and alone(found[0]) else None
+
+
+def unknown_in(title: str) -> str | None:
+    """What a title has in brackets where a unit would stand, if that is none that we know."""
+    last = "".join(_BRACKETS.findall(title[:500])[-1:])
+    repeated = _canonical(without_brackets(title)).endswith("_" + _canonical(last))
+    return None if _canonical(last) in ("", "-") or repeated or len(last) > 12 else last
+
+
+def foreign_currency(unit: str | None) -> str | None:
+    coin = _FOREIGN.search(_spelled(unit or ""))
+    return coin[0].upper() if coin else None
+
+
+def kind_of(unit: str | None) -> str | None:
+    """Such as power or energy."""
+    found = _UNITS.get(_canonical(unit or ""))
+    return found.kind if found else None
+
+
+def same(unit: str, other: str) -> bool:
+    return _UNITS.get(_canonical(unit), unit) == _UNITS.get(_canonical(other), other)
 
 
 def is_amount(unit: str | None) -> bool:
-    found = _UNITS.get(_canonical(unit or ""))
-    return found is not None and found.kind in _RATES
+    return kind_of(unit) in _RATES
 
 
-def convert(values: Floats, unit: str | None, signal: str, step_s: int) -> Floats:
+def is_rate(signal: str) -> bool:
+    """Whether it is a power or a flow, which can be summed and which a meter can count."""
+    return kind_of(_ending(signal)) in ("power", "flow")
+
+
+def fits(unit: str, signal: str) -> bool:
+    kind = kind_of(_ending(signal))
+    return kind is not None and kind in (kind_of(unit), _RATES.get(kind_of(unit) or ""))
+
+
+def convert(values: Floats, unit: str | None, signal: str, step_s: int | Ints) -> Floats:
     """Values in `unit`, as `signal` needs them. An amount per interval becomes its mean rate."""
     if unit is None or signal.endswith("_" + _canonical(unit)):
         return values
@@ -75,6 +147,8 @@ def convert(values: Floats, unit: str | None, signal: str, step_s: int) -> Float
             "end the name in its unit, such as _kw"
         )
     want = _UNITS[ending]
+    if want.kind == "price" and (per := _UNITS.get(f"eur_{_canonical(unit)}")):  # "Price per MWh"
+        return values * per.factor / want.factor
     fitting = [name for name, u in _UNITS.items() if want.kind in (u.kind, _RATES.get(u.kind))]
     if have is None or _canonical(unit) not in fitting:
         choices = ", ".join(name.replace("_", "/") for name in fitting)
@@ -88,7 +162,14 @@ def _ending(name: str) -> str | None:
 
 
 def _canonical(unit: str) -> str:
-    text = unit.lower().translate(str.maketrans("²³₂", "232", "°^"))
+    """Another currency counts as euros here; `foreign_currency` tells it."""
+    return _FOREIGN.sub(lambda coin: "eur" if coin[1] else "ct", _spelled(unit))
+
+
+def _spelled(unit: str) -> str:
+    text = unit.lower().translate(str.maketrans("²³₂", "232", "°º^"))
     text = re.sub(r"[ _]?co2(eq?)?|deg_?(?=[cf]$)", "", text)
-    text = re.sub(r"€|euro", "eur", text).replace("cent", "ct")
-    return re.sub(r"[/ _]+", "_", text).strip("_")
+    text = re.sub(r"[ _](?:per|pro|je)[ _]", "_", re.sub(r"€|euros?", "eur", text))
+    text = re.sub(r"[/ _]+", "_", text).strip("_")
+    text = re.sub(r"(?<![a-z])(?:(?:eur_?)?(?:cents?|cts?)|snt|c)(?=_kwh)", "ct", text)
+    return re.sub(r"(?<=wh)_(?:hh|\d+_?min)$", "", text)  # an amount of each interval

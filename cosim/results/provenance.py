@@ -17,6 +17,8 @@ _PACKAGES = (
     "district-cosim", "mosaik", "fmpy", "pandapower", "pyomo", "highspy", "piqp", "numba",
     "numpy", "scipy", "pandas", "pyarrow", "pvlib", "demandlib",
 )  # fmt: skip
+# `kind: intervals` reads a file as no `kind` does. It only spares it a check.
+_SAME_KIND = {"None", "intervals"}
 
 
 def versions() -> dict[str, str]:
@@ -57,7 +59,7 @@ def changes(before: dict[str, Any], old: dict[str, str], settings: Settings) -> 
                     yield f"{'.'.join(key)} ({file})"
                 compared.update((was, file))
                 return
-        if then != value:
+        if then != value and (key[-1], {str(then), str(value)}) != ("kind", _SAME_KIND):
             yield ".".join(key)
 
     found = list(differing(before, now))
@@ -80,5 +82,16 @@ def fingerprint(study: dict[str, Any], hashes: dict[str, str]) -> str:
     named = named_files(study)
     # Code finds the other files by name, so two of them that swap contents are a change.
     others = sorted((Path(file).name, h) for file, h in hashes.items() if file not in named)
-    content = [map_files(study, lambda file: hashes.get(file, file)), others]
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+    text = json.dumps(
+        [map_files(study, lambda file: hashes.get(file, file)), others], sort_keys=True
+    )
+    return hashlib.sha256(text.replace('"kind": null', '"kind": "intervals"').encode()).hexdigest()
+
+
+def stored_fingerprint(info: dict[str, Any]) -> str | None:
+    """Through today's schema, so that the keys of a later release do not count as changes."""
+    try:
+        study = Settings.model_validate(info["study"]).model_dump(mode="json")
+        return fingerprint(study, info["input_hashes"])
+    except (KeyError, ValueError):
+        return None

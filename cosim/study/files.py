@@ -18,6 +18,8 @@ def map_files(data: Any, change: Callable[[str], str], key: str = "") -> Any:
         return data if file in BUILT_IN_NETS else data | {"file": change(file)}
     if isinstance(data, dict) and key not in _NO_FILES:
         return {name: map_files(item, change, _role(key, name)) for name, item in data.items()}
+    if isinstance(data, list) and key == "file":
+        return [map_files(item, change, key) for item in data]
     if isinstance(data, str) and key in _FILE_KEYS:
         return change(data)
     if isinstance(data, str) and key in _PLUGIN_KEYS and (file := source_file(data)):

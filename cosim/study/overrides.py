@@ -7,7 +7,7 @@ from cosim.errors import InputError
 from cosim.study.yamlfile import Key, parse_yaml
 
 # Below these keys come names of the user's own, which may hold dots.
-FREE_NAMES = frozenset({"parameters", "inputs", "outputs", "curves", "columns", "units"})
+FREE_NAMES = frozenset({"parameters", "inputs", "outputs", "curves", "columns", "units", "where"})
 
 
 def split_key(dotted: str) -> Key:

@@ -38,7 +38,7 @@ def test_smard_prices_through_both_clock_changes(reference_data):
     found = inputs_of("2024-01-01T00:00+01:00", 366, {"tariff.import_eur_kwh": price})
     assert len(rows) == 8784
     assert found["import_eur_kwh"][0] == pytest.approx(np.repeat(eur_mwh, 4) / 1000 + 0.1)
-    with pytest.raises(InputError, match=r"line 2: column 'de/at/lu.* holds '-'"):
+    with pytest.raises(InputError, match=r"line 747: column 'de/at/lu.* holds '-'"):
         inputs_of("2024-02-01", 1, {"tariff.import_eur_kwh": price | {"column": "DE/AT/LU"}})
     with pytest.raises(InputError, match=r"too short.*typical_year: true"):
         inputs_of("2019-01-01", 1, {"tariff.import_eur_kwh": price})

@@ -7,16 +7,19 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from series_files import whole_file
 
 from cosim.clock import Clock
 from cosim.errors import InputError
-from cosim.inputs.profiles.files import read_profiles, read_series
-from cosim.inputs.profiles.meters import read_dhwcalc, read_signal
+from cosim.inputs.profiles.dhwcalc import read_dhwcalc
+from cosim.inputs.profiles.files import read_profiles
+from cosim.inputs.series.file import TimeSeriesFile
+from cosim.inputs.series.gaps import usable
+from cosim.inputs.series.signal import SignalKeys, read_signal
 from cosim.inputs.tables.options import ReadOptions
 from cosim.inputs.tables.table import read_table
-from cosim.inputs.times.time_column import TimeSeriesFile
 from cosim.inputs.times.typical_year import repeat_year, standard_offset_s
-from cosim.inputs.units import convert, header_unit
+from cosim.inputs.units import convert, in_text
 
 
 def workbook(path, **sheets):
@@ -34,9 +37,11 @@ def only(series):
     return values
 
 
-def signal(tmp_path, text, name="load_kw", reading=None, **options):
+def signal(tmp_path, text, name="load_kw", reading=None, meter=False, **keys):
     (path := tmp_path / "a.csv").write_bytes(text if isinstance(text, bytes) else text.encode())
-    return read_signal(TimeSeriesFile(path, reading or ReadOptions("UTC")), name, **options)
+    keys = SignalKeys(**keys, kind="meter" if meter else None)
+    series = read_signal([TimeSeriesFile(path, reading or ReadOptions("UTC"))], name, keys)
+    return usable(series, series.clock, series.clock, "refuse", "key")[0]
 
 
 @pytest.mark.parametrize("day", ["2024-03-30", "2024-10-26", "2024-02-28"])
@@ -54,7 +59,7 @@ def test_every_format_gives_the_same_series(tmp_path, day, form):
     else:
         frame = pd.DataFrame({"b01.load_kw": values, "note": "1,5"}, index)
         (frame if form == "parquet" else frame.tz_localize(None)).to_parquet(path)
-    series, _ = read_series(path, 900, "Europe/Berlin")
+    series = whole_file(path, 900, "Europe/Berlin")
     assert series.clock.start == index[0]
     assert series.columns["b01.load_kw"].tolist() == values.tolist()
 
@@ -104,7 +109,7 @@ def test_packed_files_past_the_limit_or_damaged_are_refused(tmp_path):
     ],
 )
 def test_18_in_a_quarter_hour(header, name, expected):
-    assert convert(np.array([18.0]), header_unit(header, ""), name, 900) == pytest.approx(expected)
+    assert convert(np.array([18.0]), in_text(header), name, 900) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(("unit", "cause"), [("l/h", "no unit for"), ("hp", "not a known unit")])
@@ -118,12 +123,12 @@ def test_mapping_and_units_of_a_profile_file(tmp_path):
         "Zeit;Haus 1 (kWh);b02.load_kw [W];b01.pv_kw;Rest\n"
         "1.1.2019 0:00;2;500;30;-\n1.1.2019 0:30;3;250;40;1"
     )
-    series = read_profiles(path, ReadOptions("UTC"), {"b01.load_kw": "Haus 1"}, {"pv_kw": "W"})
+    series, _ = read_profiles([path], ReadOptions("UTC"), {"b01.load_kw": "Haus 1"}, {"pv_kw": "W"})
     assert {name: values.tolist() for name, values in series.columns.items()} == {
         "b01.load_kw": [4, 6], "b02.load_kw": [0.5, 0.25], "b01.pv_kw": [0.03, 0.04],
     }  # fmt: skip
     with pytest.raises(InputError, match="names no signal 'pv_kv'"):
-        read_profiles(path, ReadOptions("UTC"), {"b01.load_kw": "Haus 1"}, {"pv_kv": "W"})
+        read_profiles([path], ReadOptions("UTC"), {"b01.load_kw": "Haus 1"}, {"pv_kv": "W"})
 
 
 def test_options_settle_what_a_file_leaves_open(tmp_path):
@@ -144,7 +149,9 @@ def test_a_price_file_with_spaces_after_its_separators(tmp_path):
         "Datum von; Datum bis; Polen [€/MWh]\n"
         "14.01.2019 00:00; 14.01.2019 01:00; -5,5\n14.01.2019 01:00; 14.01.2019 02:00; 20"
     )
-    found = read_signal(TimeSeriesFile(path, ReadOptions("UTC"), ["Polen"]), "a_eur_kwh", ["Polen"])
+    found = read_signal(
+        [TimeSeriesFile(path, ReadOptions("UTC"), ["Polen"])], "a_eur_kwh", SignalKeys(["Polen"])
+    )
     assert only(found) == pytest.approx([-0.0055, 0.02])
 
 

@@ -6,10 +6,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 import pytest
+from series_files import whole_file
 
 from cosim.clock import Clock
 from cosim.errors import InputError
-from cosim.inputs.profiles.files import read_series
 from cosim.inputs.tables.cells import split_cells, split_quoted, split_unquoted
 from cosim.inputs.tables.numbers import Numbers
 from cosim.inputs.tables.table import read_table
@@ -164,7 +164,7 @@ def test_time_spellings(save, spelling):
         "unix": lambda time: int(time.timestamp()),
         "spreadsheet": lambda time: f"{time.timestamp() / 86400 + 25569:.5f}",
     }.get(spelling, lambda time: time.strftime(spelling))
-    series, _ = read_series(save(profile(map(spell, times))), 900, "UTC")
+    series = whole_file(save(profile(map(spell, times))), 900, "UTC")
     assert series.clock == Clock(START, 900, 12)
     assert series.columns["b01.x"].tolist() == list(range(12))
 
@@ -180,7 +180,7 @@ def test_time_spellings(save, spelling):
     ],
 )
 def test_time_columns_that_need_no_zone(save, text):
-    series, _ = read_series(save(text), 3600, None)
+    series = whole_file(save(text), 3600, None)
     assert series.clock == Clock(START, 3600, 2)
     assert {name: x.tolist() for name, x in series.columns.items()} == {"b01.x": [0, 1]}
 
@@ -188,16 +188,16 @@ def test_time_columns_that_need_no_zone(save, text):
 @pytest.mark.parametrize("day", [(3, 30), (10, 26)])
 @pytest.mark.parametrize("direction", [1, -1])
 def test_both_clock_changes(save, day, direction):
-    clock = Clock(datetime(2019, *day, tzinfo=UTC), 900, 200, "Europe/Vienna")
-    local = [clock.time(i).astimezone(ZoneInfo(clock.zone)) for i in range(200)][::direction]
-    series, _ = read_series(save(profile(f"{t:%Y-%m-%d %H:%M}" for t in local)), 900, clock.zone)
+    clock = Clock(datetime(2019, *day, tzinfo=UTC), 900, 200)
+    local = [clock.time(i).astimezone(ZoneInfo("Europe/Vienna")) for i in range(200)][::direction]
+    series = whole_file(save(profile(f"{t:%Y-%m-%d %H:%M}" for t in local)), 900, "Europe/Vienna")
     assert series.clock == clock
     assert series.columns["b01.x"].tolist() == list(range(200))[::direction]
 
 
 @pytest.mark.parametrize("spelling", ["0{}/02/2019", "02/0{}/2019"])
 def test_consecutive_days_settle_the_date_order(save, spelling):
-    series, _ = read_series(save(profile(spelling.format(day) for day in (3, 4))), 3600, "UTC")
+    series = whole_file(save(profile(spelling.format(day) for day in (3, 4))), 3600, "UTC")
     assert series.clock == Clock(datetime(2019, 2, 3, tzinfo=UTC), 3600, 48)
 
 
@@ -217,12 +217,12 @@ def test_consecutive_days_settle_the_date_order(save, spelling):
 )
 def test_time_problems(save, timestamps, zone, message):
     with pytest.raises(InputError, match=message):
-        read_series(save(profile(timestamps)), 900, zone)
+        whole_file(save(profile(timestamps)), 900, zone)
 
 
 def test_only_whole_steps_are_kept(save):
     timestamps = [f"2019-01-13 22:{minute}Z" for minute in (10, 20, 30, 40)]
-    series, _ = read_series(save(profile(timestamps)), 900, None)
+    series = whole_file(save(profile(timestamps)), 900, None)
     assert series.clock == Clock(START + timedelta(minutes=15), 900, 2)
     assert series.columns["b01.x"] == pytest.approx([10 / 15, (20 + 15) / 15])
 
@@ -240,7 +240,7 @@ def test_resampling_equals_the_mean_of_seconds(step_s, lead_s):
 
 def test_reference_profiles_equal_pandas(reference_data):
     path = reference_data / "booster" / "profiles.csv.gz"
-    series, _ = read_series(path, 900, None)
+    series = whole_file(path, 900, None)
     frame = pd.read_csv(path, index_col="time", float_precision="round_trip")
     assert series.clock == Clock(datetime(2019, 1, 1, tzinfo=UTC), 900, 35040)
     assert list(series.columns) == list(frame)

@@ -1,102 +1,71 @@
 """Profile files: a time column, and a column of means for each signal."""
 
-import logging
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
-from cosim.arrays import Floats
 from cosim.clock import Clock
 from cosim.errors import InputError, Problems, suggest
-from cosim.inputs.tables.cells import normalise
+from cosim.inputs.series.file import TimeSeriesFile
+from cosim.inputs.series.plausibility import check_load, check_price
+from cosim.inputs.series.readings import Readings
+from cosim.inputs.series.series import FileSeries
+from cosim.inputs.series.signal import as_series
+from cosim.inputs.tables.header import normalise
 from cosim.inputs.tables.options import ReadOptions
-from cosim.inputs.times.parsing import instant
-from cosim.inputs.times.resampling import resample
-from cosim.inputs.times.time_column import TimeSeriesFile
-from cosim.inputs.times.typical_year import repeat_year
-from cosim.inputs.units import convert, header_unit, without_brackets
+from cosim.inputs.units import without_brackets
 
 MAX_VALUES = 100_000_000
 _MAX_PROBLEMS = 30
-
-
-@dataclass(frozen=True)
-class FileSeries:
-    """Interval means from a file. A typical year has the UTC offset of its days."""
-
-    path: Path
-    clock: Clock
-    columns: dict[str, Floats]
-    typical_offset_s: int | None = None
-
-    def span(self, step_s: int) -> Clock | None:
-        typical = self.typical_offset_s is not None
-        return None if typical else _whole_steps(self.path, self.clock, step_s)
-
-    def on(self, clock: Clock, column: str) -> Floats:
-        if self.typical_offset_s is None:
-            return resample(self.columns[column], self.clock, clock)
-        try:
-            return repeat_year(self.columns[column], self.clock, clock, self.typical_offset_s)
-        except InputError as error:
-            raise InputError(f"{self.path}: {error}") from None
-
-
-def read_series(path: Path, step_s: int, zone: str | None) -> tuple[FileSeries, int]:
-    """The file's whole steps of `step_s`, and its own step. `zone` is for times without offset."""
-    series = read_profiles(path, ReadOptions(zone), {}, {})
-    clock = replace(_whole_steps(path, series.clock, step_s), zone=zone or "UTC")
-    check_size(series, clock)
-    columns = {name: series.on(clock, name) for name in series.columns}
-    return FileSeries(path, clock, columns), series.clock.step_s
+_METER = (
+    "give it under `profiles.signals` with `kind: meter`, or with `kind: intervals` if it is a load"
+)
 
 
 def read_profiles(
-    path: Path, options: ReadOptions, titles: Mapping[str, str], units: Mapping[str, str]
-) -> FileSeries:
-    """At the file's own step. `titles` gives signals' columns; `units` may omit the building."""
-    file = TimeSeriesFile(path, options, titles.values())
-    sources = _sources(file, titles)
+    paths: Sequence[Path],
+    options: ReadOptions,
+    titles: Mapping[str, str],
+    units: Mapping[str, str],
+    is_used: Callable[[str], bool] = lambda name: True,
+) -> tuple[FileSeries, list[str]]:
+    """At the files' own step, and with the names of the columns that are not used.
+
+    `titles` gives signals' columns; `units` may omit the building.
+    """
+    files = [TimeSeriesFile(path, options, titles.values()) for path in paths]
+    sources, problems = _sources(files[0], titles), Problems()
     units = {normalise(name): unit for name, unit in units.items()}
-    problems = Problems()
     known = {*sources, *(name.partition(".")[2] for name in sources)} - {""}
     for name in sorted(units.keys() - known):
-        problems.add(f"{path}: `profiles.units` names no signal '{name}'; {suggest(name, known)}")
-    with problems.gather():
-        clock, order = file.intervals, file.rows[1]
-    columns, faults = {}, 0
-    for name, column in sources.items():
+        problems.add(
+            f"{paths[0]}: `profiles.units` names no signal '{name}'; {suggest(name, known)}"
+        )
+    readings = Readings(files)
+    values, columns, faults = {}, {}, 0
+    for name in filter(is_used, sources):
         with problems.gather():
-            columns[name] = file.numbers.read(column)
-        faults += name not in columns
+            signal = name.rpartition(".")[2]
+            unit = units.get(name) or units.get(signal)
+            column = readings.column(sources[name], signal, unit, f"{options.key}.units")
+            means = readings.means(column, signal)
+            check_load(readings, column, signal, _METER)
+            if not unit and signal.endswith("_eur_kwh"):
+                check_price(readings, column, means, False, options.key)
+            values[name] = means
+            # Only a column with a gap is asked for its cause.
+            columns[name] = [column] if (means != means).any() else []
+        faults += name not in values
         if faults == _MAX_PROBLEMS:
-            problems.add(f"{path}: the columns after '{name}' were not checked")
+            problems.add(f"{paths[0]}: the columns after '{name}' were not checked")
             break
     problems.raise_any()
-    for name, column in sources.items():
-        columns[name] = columns[name][order]
-        if "." in name:
-            with problems.gather(f"{path}, column '{column}'"):
-                signal = name.partition(".")[2]
-                unit = units.get(name) or units.get(signal)
-                if unit is None and column != name:
-                    unit = header_unit(column, "profiles.units")
-                columns[name] = convert(columns[name], unit, signal, clock.step_s)
-    problems.raise_any()
-    return FileSeries(path, clock, columns)
-
-
-def _whole_steps(path: Path, source: Clock, step_s: int) -> Clock:
-    first, stop = -(-round(source.start.timestamp()) // step_s), source.end.timestamp() // step_s
-    if stop <= first:
-        raise InputError(f"{path}: covers no whole step of {step_s} s; give a longer period")
-    return Clock(instant(first * step_s), step_s, int(stop) - first)
+    return as_series(readings, values, columns), [name for name in sources if name not in values]
 
 
 def check_size(series: FileSeries, clock: Clock) -> None:
     if clock.steps * len(series.columns) > MAX_VALUES:
         raise InputError(
-            f"{series.path}: more than {MAX_VALUES:,} values at a step of {clock.step_s} s; "
+            f"{series.name}: more than {MAX_VALUES:,} values at a step of {clock.step_s} s; "
             "shorten the file or use a longer step"
         )
 
@@ -106,19 +75,17 @@ def _sources(file: TimeSeriesFile, titles: Mapping[str, str]) -> dict[str, str]:
     problems, mapped = Problems(), {}
     for name, title in titles.items():
         with problems.gather():
-            mapped[normalise(name)] = file.find(title)
+            mapped[normalise(name)] = file.cells.find(title)
     sources: dict[str, str] = {}
-    used = set(mapped.values())
+    used = {*mapped.values(), *(file.cells.find(title) for title, _ in file.options.where)}
     for column in file.names:
-        name = without_brackets(column)
+        name = without_brackets(normalise(file.cells.title(column)))
         if column in used or name in mapped or (titles and "." not in name):
             continue
         # A signal's name has a dot, so a broken signal is never taken for remarks.
         if "." not in name and not file.numbers.has_number(column):
-            logging.getLogger(__name__).warning(
-                "%s: column %r has no numbers, skipped", file.path, column
-            )
-        elif sources.setdefault(name, column) != column:
+            continue
+        if sources.setdefault(name, column) != column:
             problems.add(f"{file.path}: '{sources[name]}' and '{column}' are one signal; keep one")
     problems.raise_any()
     if not sources and not mapped:

@@ -163,7 +163,7 @@ def _local_time(clock: Clock) -> tuple[Any, Ints]:
     """The local calendar, and the quarter hour of the local day."""
     import pandas as pd
 
-    from cosim.inputs.times.parsing import time_zone
+    from cosim.inputs.times.zones import time_zone
 
     utc = pd.date_range(clock.start, periods=clock.steps, freq="15min")
     local = utc.tz_convert(time_zone(clock.zone)).tz_localize(None)

@@ -14,7 +14,8 @@ from typing import Any
 import openpyxl
 
 from cosim.errors import InputError, suggest
-from cosim.inputs.tables.cells import HEADER_LINES, MAX_LINES, Cells, Score, normalise, split_cells
+from cosim.inputs.tables.cells import MAX_LINES, Cells, split_cells
+from cosim.inputs.tables.header import HEADER_LINES, Score, normalise
 from cosim.inputs.tables.numbers import EITHER
 
 MAX_UNPACKED_BYTES = 100_000_000
@@ -22,7 +23,9 @@ MAX_WORKBOOK_CELLS = 4_000_000
 _XML_BYTES_PER_BYTE = 5
 
 
-def read_workbook(path: Path, limit_bytes: int, score: Score, sheet: str | None) -> Cells:
+def read_workbook(
+    path: Path, limit_bytes: int, score: Score, sheet: str | None, series: bool
+) -> Cells:
     limit_bytes = min(_XML_BYTES_PER_BYTE * limit_bytes, MAX_UNPACKED_BYTES)
     try:
         if path.stat().st_size > limit_bytes:
@@ -45,9 +48,9 @@ def read_workbook(path: Path, limit_bytes: int, score: Score, sheet: str | None)
     except Exception as error:  # openpyxl has no error class of its own for a damaged file
         raise InputError(
             f"{path}: not a readable .xlsx workbook ({str(error)[:100]}); "
-            "unpack it if it is a zip file, or save it again as .xlsx or CSV"
+            "if it is a zip file, unpack the file to read, or else save it again as .xlsx or CSV"
         ) from None
-    cells = split_cells(path, text, score, "\t")
+    cells = split_cells(path, text, score, "\t", series)
     return replace(cells, row_word=f"sheet '{chosen.title}', row")
 
 

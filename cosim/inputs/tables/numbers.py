@@ -9,8 +9,12 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from cosim.arrays import Floats
+from cosim.errors import Unsettled
+from cosim.inputs import units
 from cosim.inputs.tables.cells import Cells, Strings, quoted
 
+# Written for a missing reading. A column that has such values for real has others near them.
+_MARKS = (-99, -99.9, -999, -999.9, -999.99, -9999, -9999.9, -99999, -999999, 9999.9, 99999, 999999)
 _GROUP = "[ '\u2019\xa0\u202f\u2009]"
 EITHER = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
 
@@ -45,24 +49,52 @@ class Numbers:
 
     def is_numeric(self, column: str) -> bool:
         """Whether at least half the filled cells are numbers, so that a typo hides no column."""
-        strings = _tidy(self._cells.columns[column])
+        strings = self._bare(column)
         number = _matches(strings, _POINT) | _matches(strings, _COMMA)
         return bool(number.any() and 2 * number.sum() >= _matches(strings, ".").sum())
 
     def has_number(self, column: str) -> bool:
-        return bool(_matches(_tidy(self._cells.columns[column]), f"{_POINT}|{_COMMA}").any())
+        return bool(_matches(self._bare(column), f"{_POINT}|{_COMMA}").any())
 
     def read(self, column: str, blank: float | None = None) -> Floats:
         """The fast twin of `read_spelled`, which it calls unless the column is plain."""
+        values = self._cast(column)
+        return self.read_spelled(column, blank) if values is None else values
+
+    def readings(self, column: str) -> Floats:
+        """NaN where a cell holds no number, or a mark for a missing one."""
+        values = self._cast(column)
+        if values is None:
+            strings = self._bare(column)
+            numbers = pc.if_else(_matches(strings, f"{_POINT}|{_COMMA}"), strings, "")
+            values = self.read_spelled(column, np.nan, numbers)
+        for mark in _MARKS:
+            if (marked := values == mark).any():
+                near = (np.abs(values - mark) < 0.5 * abs(mark)) & ~np.isin(values, _MARKS)
+                values[marked & (not near.any())] = np.nan
+        return values
+
+    def _bare(self, column: str) -> Strings:
+        """Without the unit, where each cell has one after its number."""
+        strings = _tidy(self._cells.columns[column])
+        if unit := units.after_number(strings[:50].to_pylist()):
+            ends = pc.ends_with(strings, unit)
+            bare = pc.utf8_rtrim_whitespace(pc.utf8_slice_codeunits(strings, 0, -len(unit)))
+            return pc.if_else(ends, bare, strings)
+        return strings
+
+    def _cast(self, column: str) -> Floats | None:
         if self._plain:
             with suppress(pa.ArrowInvalid):
                 values = np.array(self._cells.columns[column].cast(pa.float64()), dtype=np.float64)
                 if np.isfinite(values).all():
                     return values
-        return self.read_spelled(column, blank)
+        return None
 
-    def read_spelled(self, column: str, blank: float | None = None) -> Floats:
-        cells, strings = self._cells, _tidy(self._cells.columns[column])
+    def read_spelled(
+        self, column: str, blank: float | None = None, strings: Strings = None
+    ) -> Floats:
+        cells, strings = self._cells, self._bare(column) if strings is None else strings
         point, comma = _matches(strings, _POINT), _matches(strings, _COMMA)
         empty = _matches(strings, "^$")
 
@@ -82,13 +114,13 @@ class Numbers:
             marks = _marks(point, comma) or self._file_marks or ({"."} if self._plain else set())
             marks = {cells.decimal} if cells.decimal else marks
             if len(marks) != 1:
-                cells.refuse(
-                    np.flatnonzero(either),
-                    lambda row: (
-                        f"column '{column}' holds {quoted(strings[row])}, which may have a decimal "
-                        "or a thousands mark; add a fourth decimal or remove the thousands mark, "
-                        "or for a time series set `decimal`"
-                    ),
+                row = int(either.argmax())
+                raise Unsettled(
+                    f"{cells.place(row)}: column '{column}' holds {quoted(strings[row])}, which "
+                    "may have a decimal or a thousands mark; add a fourth decimal or remove the "
+                    "thousands mark, or for a time series set `decimal`",
+                    "decimal",
+                    ",." if "," in strings[row].as_py() else ".,",
                 )
             by_comma |= either & (marks == {","})
         swapped = pc.replace_substring(pc.replace_substring(strings, ".", ""), ",", ".")

@@ -12,6 +12,9 @@ class ReadOptions:
     encoding: str | None = None
     decimal: str | None = None
     date_order: str | None = None
-    time_column: str | None = None
+    time_column: tuple[str, ...] = ()
     stamps: str | None = None
     key: str = "profiles"
+    where: tuple[tuple[str, tuple[str, ...]], ...] = ()
+    study_zone: str = "UTC"  # for dates without a year
+    files: int = 1  # of which this is one

@@ -10,7 +10,8 @@ import pyarrow.parquet as pq
 
 from cosim.errors import InputError
 from cosim.inputs.tables import cells
-from cosim.inputs.tables.cells import MAX_CELLS, MAX_COLUMNS, MAX_LINES, normalise, quoted
+from cosim.inputs.tables.cells import MAX_CELLS, MAX_COLUMNS, MAX_LINES, quoted
+from cosim.inputs.tables.header import normalise
 from cosim.inputs.tables.numbers import EITHER
 
 

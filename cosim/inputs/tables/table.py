@@ -5,8 +5,9 @@ from pathlib import Path
 
 from cosim.arrays import Floats
 from cosim.errors import InputError, suggest
-from cosim.inputs.tables.cells import Cells, normalise
+from cosim.inputs.tables.cells import Cells
 from cosim.inputs.tables.file_type import read_cells
+from cosim.inputs.tables.header import normalise
 from cosim.inputs.tables.numbers import Numbers
 from cosim.inputs.tables.options import ReadOptions
 

@@ -2,13 +2,13 @@
 
 import codecs
 import gzip
-import logging
 import unicodedata
+import zipfile
 import zlib
 from collections.abc import Callable
 from pathlib import Path
 
-from cosim.errors import InputError
+from cosim.errors import InputError, warn
 
 _CHUNK_BYTES = 1 << 20
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
@@ -26,6 +26,7 @@ _WIDE = {
     (True, False, True, False): "utf-16-be",
 }
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp850", "mac_roman", "cp932", "gb18030"]
+_TEXT_ENDINGS = (".csv", ".txt", ".tsv", ".dat", ".epw")
 _CONTROLS = [chr(code) for code in (*range(9), *range(14, 26))]
 
 
@@ -35,7 +36,7 @@ def read_text(
     encoding: str | None = None,
     check: Callable[[Path, bytes], None] | None = None,
 ) -> str:
-    """The file's text with `\\n` line ends. For gzip, the limit is on the unpacked size."""
+    """The file's text with `\\n` line ends. For gzip and zip, the limit is on the unpacked size."""
     data = _read_bytes(path, limit_bytes)
     if check:
         check(path, data)
@@ -50,12 +51,35 @@ def read_text(
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def is_packed_text(path: Path) -> bool:
+    return _packed_text(path) is not None
+
+
+def _packed_text(path: Path) -> zipfile.ZipInfo | None:
+    """The text in a zip file that outweighs all others, such as the data beside their metadata."""
+    try:
+        with path.open("rb") as file:
+            if file.read(4) != b"PK\x03\x04":
+                return None
+        with zipfile.ZipFile(path) as archive:
+            entries = [e for e in archive.infolist() if e.filename.lower().endswith(_TEXT_ENDINGS)]
+    except (zipfile.BadZipFile, OSError):
+        return None
+    entries.sort(key=lambda entry: -entry.file_size)
+    clear = len(entries) == 1 or (entries and entries[0].file_size > 3 * entries[1].file_size)
+    return entries[0] if clear else None
+
+
 def _read_bytes(path: Path, limit_bytes: int) -> bytes:
     try:
         if not path.exists():
             raise InputError(f"{path}: no such file; check the path")
         if not path.is_file():
             raise InputError(f"{path}: this is a folder or a device; give the path of a file")
+        if entry := _packed_text(path):
+            _check_size(path, entry.file_size, limit_bytes)  # zipfile unpacks no more than that
+            with zipfile.ZipFile(path) as archive:
+                return archive.read(entry)
         with path.open("rb") as file:
             if file.read(2) != b"\x1f\x8b":
                 _check_size(path, path.stat().st_size, limit_bytes)
@@ -67,8 +91,8 @@ def _read_bytes(path: Path, limit_bytes: int) -> bytes:
                 _check_size(path, packed.tell(), limit_bytes)
             packed.seek(0)
             return packed.read()
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise InputError(f"{path}: damaged gzip file ({error}); pack or copy it again") from None
+    except (gzip.BadGzipFile, EOFError, zlib.error, zipfile.BadZipFile, RuntimeError) as error:
+        raise InputError(f"{path}: damaged packed file ({error}); pack or copy it again") from None
     except OSError as error:
         raise InputError(
             f"{path}: cannot be read ({error.strerror}); check the path and its permissions"
@@ -101,9 +125,9 @@ def _decode(path: Path, data: bytes, stated: str | None) -> str:
                 text = data.decode(page)
             except UnicodeDecodeError:
                 continue
-            logging.getLogger(__name__).warning(
-                "%s, line %d: not UTF-8, read as %s; if names look wrong, save it as UTF-8",
-                *(path, line, page),
+            warn(
+                f"{path.name}, line {line}: not UTF-8, read as {page}; if names look wrong, save "
+                "it as UTF-8"
             )
             return text
     raise InputError(

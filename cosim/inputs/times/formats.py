@@ -4,20 +4,50 @@ import re
 from datetime import date
 
 from cosim.clock import DAY_S
+from cosim.inputs.vocabulary import MONTHS, plain
 
 ORDERS = ("ymd", "dmy", "mdy")
 _EPOCH = date(1970, 1, 1)
 _SPREADSHEET_EPOCH_DAYS = 25_569
 _OFFSETS_H = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "mez": 1, "cest": 2, "mesz": 2}
-_MONTH_NAMES = "jan jän, feb, mar mär mrz, apr, may mai, jun, jul, aug, sep, oct okt, nov, dec dez"
-_MONTHS = {name: n for n, names in enumerate(_MONTH_NAMES.split(","), 1) for name in names.split()}
-_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+")
-_COMPACT = re.compile(r"((?:19|2\d)\d{6})[t _]?(\d\d)(\d\d)(\d\d)?(z|[+-][\d:]+)?")
+_OFFSETS_H |= {"wet": 0, "west": 1, "bst": 1, "eet": 2, "eest": 3}
+_MONTHS = {name: n for n, names in enumerate(MONTHS, 1) for name in names.split()}
+_WEEKDAY = re.compile(r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|mo|di|mi|do|fr|sa|so)\W+")
+_COMPACT = re.compile(r"((?:19|2\d)\d{6})[t _:]?(\d\d)(?::?(\d\d)(\d\d)?)?(z|[+-][\d:]+)?")
 _TIMESTAMP = re.compile(r"(.*?)(?:t|_|,? +(?:at )?)(\d\d?[:.]\d\d(?!\.\d{4}).*)")
 _TIME = re.compile(
     r"(\d\d?)[:.](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))? *(?:([ap])\.?m\.?|uhr)? *"
-    r"([a-z]+)? *(?:([+-])(\d\d?):?(\d\d)?)?"
+    r"\(?([a-z]+)? *(?:([+-])(\d\d?):?(\d\d)?)?\)?"
 )
+_CLOCK_RANGE = re.compile(r"((?:.* )?)(\d\d?) ?[-\u2013] ?(\d\d?)")
+_RANGE = re.compile(
+    r"(.*\d:\d\d[^-\u2013]*?) (?:-|\u2013|to|bis|tot) (.*\d:\d\d.*)|(.*t\d\d:.*)/(.*t\d\d:.*)"
+)
+_FRACTION = re.compile(r"(?<=:\d\d:\d\d)[.,](\d)\d*")
+_NO_YEAR = re.compile(r"(\d\d?)([/-])(\d\d?)|(\d\d?)\.(\d\d?)\.")
+
+
+def split_range(text: str) -> tuple[str, str]:
+    """The start of a range such as `1.1.2019 00:00 - 1.1.2019 01:00`, and its end's time of day."""
+    if " " in text or "/" in text or len(text) < 6:
+        if len(text) < 120 and (match := _RANGE.fullmatch(text)):
+            end = (match[2] or match[4]).partition(" (")[0]
+            return match[1] or match[3], end if time_of_day(end) else split_timestamp(end)[1]
+        if (match := _CLOCK_RANGE.fullmatch(text)) and (int(match[3]) - int(match[2])) % 24 == 1:
+            return f"{match[1]}{match[2]}:00", f"{match[3]}:00"
+    return text, ""
+
+
+def with_year(dates: list[str]) -> list[str] | None:
+    """Dates such as 01/31 or 31.01. in a year of their own, if none of them has a year."""
+    matches = [_NO_YEAR.fullmatch(text) for text in dates]
+    if 2 * sum(map(bool, matches)) <= len(dates):
+        return None
+    days = [m and ((int(m[1]), int(m[3])) if m[1] else (int(m[5]), int(m[4]))) for m in matches]
+    if any(day and day[0] > 12 for day in days):
+        days = [day and day[::-1] for day in days]
+    year = 2020 if (2, 29) in days else 2019
+    return [f"{year}-{day[0]}-{day[1]}" if day else "" for day in days]
 
 
 def split_timestamp(timestamp: str) -> tuple[str, str]:
@@ -25,9 +55,11 @@ def split_timestamp(timestamp: str) -> tuple[str, str]:
     if len(timestamp) > 80:
         return "", ""
     if match := _TIMESTAMP.fullmatch(timestamp):
-        return match[1], match[2]
+        # Whole seconds, or each row of a log would have a time of day of its own.
+        return match[1], _FRACTION.sub(r".\1", match[2]) if len(match[2]) > 9 else match[2]
+    # Ten digits from 19 or 20 on would be Unix seconds of 2030 and later, so they are an hour.
     if match := _COMPACT.fullmatch(timestamp):
-        return match[1], f"{match[2]}:{match[3]}:{match[4] or '00'}{match[5] or ''}"
+        return match[1], f"{match[2]}:{match[3] or '00'}:{match[4] or '00'}{match[5] or ''}"
     if re.fullmatch(r"\d{9,10}(\.0*)?|\d{13}", timestamp):
         in_ms = len(timestamp) == 13 and "." not in timestamp
         return _from_seconds(int(timestamp[:10]) if in_ms else int(float(timestamp)), "z")
@@ -66,7 +98,7 @@ def time_of_day(text: str) -> tuple[int, int | None] | None:
 
 def day_number(text: str, order: str) -> int | None:
     """Days since 1970, or None if it is no date. `order` applies where the spelling is open."""
-    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", _WEEKDAY.sub("", text))
+    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", _WEEKDAY.sub("", plain(text)))
     parts = re.findall(r"[0-9]+|[^\W\d_]+", re.sub("[年月日]", "-", text))
     if len(parts) == 1 and len(text) == 8:
         parts = [text[:4], text[4:6], text[6:]]
@@ -81,7 +113,11 @@ def day_number(text: str, order: str) -> int | None:
     year, month, day = (parts[order.index(field)] for field in "ymd")
     try:
         full_year = int(year) + (0 if len(year) != 2 else 2000 if int(year) < 70 else 1900)
-        found = date(full_year, _MONTHS.get(month[:3]) or int(month), int(day))
+        found = date(full_year, _month(month), int(day))
     except (ValueError, OverflowError):
         return None
     return (found - _EPOCH).days if len(day) <= 2 and 1900 <= full_year <= 2200 else None
+
+
+def _month(text: str) -> int:
+    return next((_MONTHS[text[:n]] for n in range(7, 2, -1) if text[:n] in _MONTHS), 0) or int(text)

@@ -1,11 +1,11 @@
 """Interval means moved to another step, conserving their integral."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from cosim.arrays import Floats
+from cosim.arrays import Floats, Ints
 from cosim.clock import Clock
 
 QUARTER_S = 900
@@ -34,6 +34,35 @@ def resample_by_integral(values: Floats, source: Clock, target: Clock) -> Floats
     integral = np.append(0.0, values.cumsum())[whole]
     integral += np.append(values, 0.0)[whole] * (rest_s / source.step_s)
     return np.asarray(np.diff(integral) * (source.step_s / target.step_s))
+
+
+def integral_at(values: Floats, edges_s: Ints) -> Callable[[Ints], Floats]:
+    """The integral of means over uneven intervals, from the first edge to any time."""
+    totals = np.append(0.0, np.cumsum(values * np.diff(edges_s)))
+
+    def at(times_s: Ints) -> Floats:
+        times_s = times_s.clip(edges_s[0], edges_s[-1])
+        own = (np.searchsorted(edges_s, times_s, "right") - 1).clip(max=len(values) - 1)
+        return np.asarray(totals[own] + values[own] * (times_s - edges_s[own]))
+
+    return at
+
+
+def means_between(values: Floats, edges_s: Ints, wanted_s: Ints) -> Floats:
+    """Means between other edges, counting zero outside the source."""
+    first, stop = np.searchsorted(edges_s, wanted_s[[0, -1]]).tolist()
+    first, stop = min(max(first - 1, 0), len(values) - 1), max(stop, 1)
+    integral = integral_at(values[first:stop], edges_s[first : stop + 1])(wanted_s)
+    means = np.diff(integral) / np.diff(wanted_s)
+    # Within one interval the mean is that interval's value, to the last bit.
+    own = np.searchsorted(edges_s, wanted_s[:-1], "right") - 1
+    inside = (
+        (own >= 0)
+        & (own < len(values))
+        & (wanted_s[1:] <= edges_s[(own + 1).clip(max=len(values))])
+    )
+    means[inside] = values[own[inside]]
+    return np.asarray(means)
 
 
 def calendar_years(clock: Clock) -> Iterator[tuple[Clock, slice]]:

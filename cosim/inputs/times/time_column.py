@@ -1,115 +1,182 @@
-"""A file with a time column: its columns by name, and its rows in order of time."""
+"""Finds the columns that give a row's time, by their cells and then by their names."""
 
 import re
-from collections.abc import Iterable
-from functools import cached_property
-from pathlib import Path
+from dataclasses import dataclass, replace
+from typing import Literal
 
-from cosim.arrays import Ints
-from cosim.clock import Clock
-from cosim.errors import InputError, suggest
-from cosim.inputs.tables.cells import UNNAMED, normalise
-from cosim.inputs.tables.file_type import read_cells
-from cosim.inputs.tables.numbers import Numbers
-from cosim.inputs.tables.options import ReadOptions
-from cosim.inputs.times.parsing import instant, read_times, time_zone
-from cosim.inputs.units import without_brackets
+import numpy as np
+import pyarrow.compute as pc
 
-LIMIT_BYTES = 200_000_000
-_WORD = r"time_?stamp|date[_/]?time|time|date|zeitstempel|zeitpunkt|uhrzeit|zeit|datum"
-_ZONE = r"(?:_?[(\[].*[)\]]|_utc|_gmt|_local)?"
-_TIME_NAME = re.compile(rf"(?:(?:utc|local)_)?(?P<word>{_WORD}){_ZONE}")
-_START, _END = (
-    re.compile(rf"(?:(?:{_WORD}|interval|period)_)?(?:{edge})(?:_?(?:{_WORD}))?{_ZONE}")
-    for edge in ("start|begin|beginn|from|von", "end|ende|to|until|bis")
+from cosim.errors import InputError, Unsettled
+from cosim.inputs import vocabulary
+from cosim.inputs.tables.cells import UNNAMED, Cells, Strings
+from cosim.inputs.times.formats import (
+    ORDERS,
+    day_number,
+    split_range,
+    split_timestamp,
+    time_of_day,
+    with_year,
 )
-_UTC_MARK = re.compile(r"(?<![a-z])(?:utc|gmt)(?:_?([+-]\d\d?)(?::?(\d\d))?)?(?![a-z])")
+from cosim.inputs.times.zones import StatedZone, zone_in
+from cosim.inputs.vocabulary import has_word
+
+Kind = Literal["timestamp", "date", "clock", "code", "hour"]
+
+_SAMPLES = 24
+_NUMBER = re.compile(r"[-+]?(?:\d+|\d{1,3}(?:[., ]\d{3})+)(?:[.,]\d*)?")
+_PLAIN_NAME = re.compile(r"(utc_|local_)?(time_?stamp|date[_/]?time|time|zeit)(_utc|_?[(\[].*)?")
 
 
-class TimeSeriesFile:
-    def __init__(self, path: Path, options: ReadOptions, wanted: Iterable[str] = ()) -> None:
-        """`wanted` names columns, which help to find the header and the sheet."""
-        if options.zone is not None:
-            time_zone(options.zone)
-        self.path, self._options = path, options
-        expected = {normalise(name) for name in (*wanted, options.time_column or "") if name}
+class NoTimeColumn(InputError):
+    """So the file is no time series, though it may be a table."""
 
-        def score(names: list[str]) -> int:
-            timed = any(p.fullmatch(name) for name in names for p in (_TIME_NAME, _START, _END))
-            split = (name.split("_", 12) for name in names if expected)
-            starts = {"_".join(words[: n + 1]) for words in split for n in range(len(words))}
-            return timed + len(expected & starts)
 
-        self.cells = read_cells(path, LIMIT_BYTES, score, options)
-        self.numbers = Numbers(self.cells)
-        self._time_names = self._time_columns()
-        self.names = [
-            name
-            for name in self.cells.columns
-            if name not in (*self._time_names, UNNAMED) and not _END.fullmatch(name)
-        ]
+@dataclass(frozen=True)
+class TimeColumns:
+    """A timestamp, or a date and a time of day. `hour` counts hours, from 0 or from 1."""
 
-    def find(self, title: str) -> str:
-        """The column with this name, with or without its unit, or the one that begins with it."""
-        name, names = normalise(title), list(self.cells.columns)
-        if name in self.cells.columns:
-            return name
-        found = [n for n in names if without_brackets(n) == name]
-        found = found or [n for n in names if n.startswith(f"{name}_")]
-        if len(found) > 1:
-            raise InputError(
-                f"{self.path}: '{title}' fits the columns {', '.join(found[:8])}; write one in full"
-            )
-        if not found:
-            hint = suggest(name, (n[:60] for n in names))
-            raise InputError(f"{self.path}: no column '{title}'; {hint}")
-        return found[0]
-
-    @cached_property
-    def rows(self) -> tuple[Clock, Ints]:
-        """A tick for each row, starting at its timestamp, and the rows in order of time."""
-        columns = [self.cells.columns[name].to_pylist() for name in self._time_names]
-        timestamps = [" ".join(parts) for parts in zip(*columns, strict=True)]
-        offset_s = header_offset_s(self._time_names)
-        start_s, step_s, order = read_times(self.cells, timestamps, self._options, offset_s)
-        return Clock(instant(start_s), step_s, len(order)), order
+    date: tuple[str, ...]  # or year, month and day
+    clock: str | None = None
+    hour: str | None = None
+    minute: str | None = None
+    edge: Literal["start", "end"] | None = None
+    zone: StatedZone | None = None
+    until: "TimeColumns | None" = None
 
     @property
-    def intervals(self) -> Clock:
-        """The intervals that the rows describe."""
-        clock = self.rows[0]
-        named_end = any(map(_END.fullmatch, self._time_names))
-        at_end = self._options.stamps == "end" if self._options.stamps else named_end
-        return clock.window(-1, clock.steps - 1) if at_end else clock
+    def names(self) -> list[str]:
+        return [*self.date, *filter(None, (self.clock, self.hour, self.minute))]
 
-    def _time_columns(self) -> list[str]:
-        """One column of timestamps, or a date column and a time-of-day column."""
-        columns, key = self.cells.columns, f"`{self._options.key}.time_column`"
-        if self._options.time_column:
-            return [self.find(self._options.time_column)]
-        words = {name: m["word"] for name in columns if (m := _TIME_NAME.fullmatch(name))}
-        dates = [name for name, word in words.items() if word in ("date", "datum")]
-        times = [name for name in words if name not in dates]
-        for edge in (_START, _END):
-            times = times or [name for name in columns if edge.fullmatch(name)]
-        if not dates + times and UNNAMED in columns:
-            return [UNNAMED]
-        if not dates + times:
-            raise InputError(
-                f"{self.path}: no time column; name the column of times 'time', or set {key}"
-            )
-        if len(dates) > 1 or len(times) > 1:
-            raise InputError(
-                f"{self.path}: several time columns ({', '.join(dates + times)}); "
-                f"keep one, or set {key}"
-            )
-        return dates + times
+    def texts(self, cells: Cells) -> Strings:
+        date = pc.binary_join_element_wise(*(cells.columns[name] for name in self.date), "-")
+        if self.clock or self.hour:
+            date = pc.replace_substring_regex(date, r"[ T]0?0:00(:00(\.0+)?)?$", "")
+        if not self.clock:
+            return date
+        return pc.binary_join_element_wise(date, cells.columns[self.clock], " ")
 
 
-def header_offset_s(names: list[str]) -> int | None:
-    """The offset that a header such as `time (UTC)` or `time (UTC+1)` states."""
-    mark = _UTC_MARK.search(" ".join(names))
-    if not mark:
+def find_time_columns(cells: Cells, named: list[str], key: str) -> tuple[TimeColumns, set[str]]:
+    """With all columns that hold times. `named` are the columns of the key `time_column`."""
+    kinds = {name: kind for name in cells.columns if (kind := _kind(cells, name, name in named))}
+    found = _candidates(cells, kinds)
+    timed = {name for own in found for name in own.names}
+    if named:
+        fitting = [own for own in found if set(named) <= set(own.names)]
+        own = TimeColumns((named[0],), named[1] if len(named) > 1 else None)
+        chosen = fitting[0] if fitting else _described(cells, own)
+    else:
+        chosen = _choose(cells, found, f"`{key}.time_column`")
+    ends = [own for own in found if own.edge == "end" and own.zone == chosen.zone]
+    ends = ends or [own for own in found if own.edge == "end" and not own.zone]
+    if ends and chosen.edge != "end":
+        chosen = replace(chosen, edge="start", until=ends[0])
+    return chosen, timed | set(chosen.names) | {n for n, k in kinds.items() if k == "clock"}
+
+
+def _choose(cells: Cells, found: list[TimeColumns], key: str) -> TimeColumns:
+    def rank(own: TimeColumns) -> tuple[bool, ...]:
+        texts = own.texts(cells.take(_spread(len(cells.lines)))).to_pylist()
+        exact = own.zone is not None or bool(
+            re.search(r"(Z|[+-]\d\d:?\d\d)$", texts[len(texts) // 2])
+        )
+        named = any(has_word(cells.title(name), vocabulary.TIME) for name in own.names)
+        plain = bool(_PLAIN_NAME.fullmatch(own.names[-1]))
+        return len(set(texts)) > 1, own.edge != "end", plain, exact, own.edge == "start", named
+
+    if not found:
+        # Its cells are no times; the message about them is of more use than "no time column".
+        for name in cells.columns:
+            if name == UNNAMED or _PLAIN_NAME.fullmatch(name) or name in ("date", "datum"):
+                return TimeColumns((name,))
+        raise NoTimeColumn(
+            f"{cells.path}: no time column; name the column of times 'time', or set {key}"
+        )
+    ranks = [rank(own) for own in found]
+    best = [own for own, own_rank in zip(found, ranks, strict=True) if own_rank == max(ranks)]
+    if any(not own.texts(cells).equals(best[0].texts(cells)) for own in best[1:]):
+        names = ", ".join(own.names[-1] for own in best)
+        raise Unsettled(
+            f"{cells.path}: several time columns ({names}); keep one, or set {key}",
+            "time_column",
+            (own.names[-1] for own in best),
+        )
+    return best[0]
+
+
+def _candidates(cells: Cells, kinds: dict[str, Kind]) -> list[TimeColumns]:
+    def having(*wanted: Kind) -> list[str]:
+        return [name for name, kind in kinds.items() if kind in wanted]
+
+    def part(pattern: re.Pattern[str]) -> str | None:
+        titles = {name: " ".join(vocabulary.words(cells.title(name))) for name in cells.columns}
+        return next((name for name, title in titles.items() if pattern.fullmatch(title)), None)
+
+    found = [TimeColumns((name,)) for name in having("timestamp")]
+    dates: list[tuple[str, ...]] = [(name,) for name in having("date")]
+    parts = tuple(filter(None, map(part, (vocabulary.YEAR, vocabulary.MONTH, vocabulary.DAY))))
+    dates = dates or [parts] * (len(parts) == 3)
+    for clock in having("clock") if dates else ():
+        alike = [date for date in dates if _edge(cells, date) == _edge(cells, (clock,))]
+        found.append(TimeColumns((alike or dates)[0], clock))
+    if dates and not found and (hours := having("hour")):
+        found = [TimeColumns(dates[0], hour=hours[0], minute=part(vocabulary.MINUTE))]
+    found = found or [TimeColumns((name,)) for name in having("code")]
+    return [_described(cells, own) for own in found or map(TimeColumns, dates)]
+
+
+def _described(cells: Cells, own: TimeColumns) -> TimeColumns:
+    said = [
+        text for name in own.names for text in (cells.title(name), *cells.remarks.get(name, ()))
+    ]
+    first = cells.columns[own.names[-1]][0].as_py()
+    said += re.findall(r" - .*\((.*)\)$", first[:100])  # a zone after a range is that of both ends
+    zone = next(filter(None, map(zone_in, said)), None)
+    return replace(own, edge=_edge(cells, tuple(own.names[::-1])), zone=zone)
+
+
+def _edge(cells: Cells, names: tuple[str, ...]) -> Literal["start", "end"] | None:
+    for name in names:
+        if has_word(cells.title(name), vocabulary.START):
+            return "start"
+        if has_word(cells.title(name), vocabulary.END):
+            return "end"
+    return None
+
+
+def _spread(rows: int) -> np.ndarray:
+    """Neighbours, which differ in their time of day, at the start and in the middle."""
+    half = _SAMPLES // 2
+    return np.unique(np.r_[:half, rows // 2 : rows // 2 + half].clip(0, rows - 1))
+
+
+def _kind(cells: Cells, name: str, named: bool) -> Kind | None:
+    title = cells.title(name)
+    timely = named or name == UNNAMED or has_word(title, vocabulary.TIME)
+    texts = cells.columns[name].take(_spread(len(cells.lines))).to_pylist()
+    texts = [" ".join(text.lower().split()) for text in texts if text]
+    kinds = [kind for text in texts if (kind := _cell_kind(text, timely))]
+    if 2 * len(kinds) <= len(texts):
         return None
-    hours = mark[1] or "+0"
-    return int(hours) * 3600 + int(hours[0] + (mark[2] or "0")) * 60
+    if "hour" in kinds:
+        return "hour" if has_word(title, vocabulary.HOUR) else None
+    return "timestamp" if "timestamp" in kinds else max(kinds, key=kinds.count)
+
+
+def _cell_kind(text: str, timely: bool) -> Kind | None:
+    if number := _NUMBER.fullmatch(text):
+        if not timely:
+            return None
+        if text.isdigit() and int(text[:3]) <= 25:
+            return "hour"
+    text = split_range(text)[0]
+    if time_of_day(text) and (timely or ":" in text):
+        return "clock"
+    date, clock = split_timestamp(text)
+    [date] = with_year([date]) or [date]
+    if not (time := time_of_day(clock)) or all(day_number(date, o) is None for o in ORDERS):
+        return None
+    if time == (0, None) and (not number or len(text) <= 8):
+        return "date"
+    return "code" if number else "timestamp"

@@ -7,8 +7,8 @@ import numpy as np
 from cosim.arrays import Floats, Ints
 from cosim.clock import DAY_S, Clock
 from cosim.errors import InputError
-from cosim.inputs.times.parsing import instant, time_zone
 from cosim.inputs.times.resampling import resample
+from cosim.inputs.times.zones import instant, time_zone
 
 _LEAP_DAY = 59
 
@@ -38,6 +38,15 @@ def repeat_year(values: Floats, source: Clock, target: Clock, offset_s: int) -> 
     steps = -((first_s - round(target.end.timestamp())) // step_s)
     repeated = year.ravel()[_slots(first_s + offset_s, step_s, steps)]
     return resample(repeated, Clock(instant(first_s), step_s, steps), target)
+
+
+def same_date_s(time_s: int, first_s: int, offset_s: int) -> int:
+    """The first time from `first_s` on that has the date and the time of day of `time_s`."""
+    local, first = instant(time_s + offset_s), instant(first_s + offset_s)
+    local = local.replace(day=28) if (local.month, local.day) == (2, 29) else local
+    same = local.replace(year=first.year)
+    same = same if same >= first else same.replace(year=first.year + 1)
+    return round(same.timestamp()) - offset_s
 
 
 def _slots(first_s: int, step_s: int, steps: int) -> Ints:

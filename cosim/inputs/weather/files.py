@@ -11,7 +11,10 @@ import numpy as np
 from cosim.arrays import Floats
 from cosim.clock import DAY_S, Clock, format_time
 from cosim.errors import InputError, Problems, suggest
-from cosim.inputs.profiles.files import read_series
+from cosim.inputs.profiles.files import read_profiles
+from cosim.inputs.series.gaps import usable
+from cosim.inputs.series.series import FileSeries
+from cosim.inputs.tables.options import ReadOptions
 from cosim.inputs.tables.text import read_text
 from cosim.inputs.times.resampling import QUARTER_S, resample
 from cosim.inputs.weather import reference_years
@@ -126,7 +129,18 @@ def _quarters(hours: HourlyWeather) -> list[Floats]:
 
 def _table(path: Path, step_s: int, zone: str | None) -> tuple[Clock, int, list[Floats]]:
     try:
-        series, source_step_s = read_series(path, step_s, zone)
+        found, _ = read_profiles(
+            [path],
+            ReadOptions(zone, key="weather"),
+            {},
+            {},
+            lambda name: name.removeprefix("district.") in _RANGES,
+        )
+        clock = found.span(step_s)
+        assert clock is not None
+        usable(found, clock, clock, "refuse", "weather")
+        columns = {name: found.on(clock, name) for name in found.columns}
+        series, source_step_s = FileSeries.even(str(path), clock, columns), found.step_s
     except InputError as error:
         raise InputError(
             *(_for_weather(problem) for problem in error.problems),
@@ -145,12 +159,12 @@ def _table(path: Path, step_s: int, zone: str | None) -> tuple[Clock, int, list[
         values = columns[name]
         for tick in np.flatnonzero(~((values >= low) & (values <= high)))[:1].tolist():
             problems.add(
-                f"{path}: {name} is {values[tick]:g} at {format_time(series.clock.time(tick))}; "
+                f"{path}: {name} is {values[tick]:g} at {format_time(clock.time(tick))}; "
                 f"give {low:g} to {high:g}: check the unit, and fill in missing values"
             )
         rows.append(values if name == "outdoor_c" else values.clip(0))
     problems.raise_any()
-    return series.clock, source_step_s, rows
+    return clock, source_step_s, rows
 
 
 def _for_weather(problem: str) -> str:

@@ -1,10 +1,13 @@
 """The keys for profiles and tariffs."""
 
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from cosim.study.keys.fields import Formula, Section, Zone
+
+MAX_FILES = 1000
 
 
 def _encoding(name: str) -> str:
@@ -33,21 +36,27 @@ Titles = Annotated[
 class FileOptions(Section):
     """How to read a time series, where the file leaves it open."""
 
-    file: str | None = None
+    file: str | Annotated[list[str], Field(min_length=1, max_length=MAX_FILES)] | None = None
     zone: Zone | None = None
     sheet: Title | None = None
     encoding: Annotated[str, AfterValidator(_encoding)] | None = None
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
-    time_column: Title | None = None
+    time_column: Title | Annotated[list[Title], Field(min_length=1, max_length=2)] | None = None
     stamps: Literal["start", "end"] | None = None
     typical_year: bool = False
+    where: dict[Title, Annotated[Titles, Field(min_length=1)]] = {}
+    gaps: Literal["refuse", "interpolate", "typical"] = "refuse"
+
+    @property
+    def paths(self) -> list[Path]:
+        return list(map(Path, [self.file] if isinstance(self.file, str) else self.file or []))
 
 
 class Source(FileOptions):
     """One signal from a file."""
 
-    kind: Literal["intervals", "meter", "dhwcalc"] = "intervals"
+    kind: Literal["intervals", "meter", "dhwcalc"] | None = None  # intervals, unless it only rises
     column: Titles = []
     subtract: Titles = []
     unit: str | None = None
@@ -59,12 +68,24 @@ class Source(FileOptions):
         if not self.file and (given - {"fixed"} or not isinstance(self, Rate)):
             raise ValueError("needs a `file`")
         unused = {
+            None: set(),
             "intervals": set(),
             "meter": {"stamps"},
-            "dhwcalc": {"column", "subtract", "sheet", "date_order", "time_column", "stamps"},
+            "dhwcalc": {
+                "column",
+                "subtract",
+                "sheet",
+                "date_order",
+                "time_column",
+                "stamps",
+                "where",
+                "gaps",
+            },
         }[self.kind] & given
         if unused:
             raise ValueError(f"kind {self.kind} has no use for {', '.join(sorted(unused))}")
+        if self.kind == "dhwcalc" and len(self.paths) > 1:
+            raise ValueError("kind dhwcalc takes one file, which is a whole year")
         return self
 
 

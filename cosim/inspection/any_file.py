@@ -1,0 +1,34 @@
+"""Tells what kind of input a file is, and inspects it as that."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from cosim.errors import InputError, gathered_warnings
+from cosim.inputs.times.time_column import NoTimeColumn
+from cosim.inspection.findings import Inspection
+from cosim.inspection.time_series import inspect_series
+
+
+def inspect_file(path: Path, keys: Mapping[str, Any]) -> Inspection:
+    """`keys` are those that would stand beside `file` in a study."""
+    with gathered_warnings() as warnings:
+        try:
+            found = _by_kind(path, keys)
+        except InputError as error:  # its advice names the keys of a study
+            raise InputError(*(text.replace("`--set.", "`") for text in error.problems)) from None
+        except ValidationError as error:
+            raise InputError(
+                *(f"--set {'.'.join(map(str, e['loc'][:1]))}: {e['msg']}" for e in error.errors())
+            ) from None
+    found.doubts += [text for text in warnings if "`" not in text]  # the keys settle the others
+    return found
+
+
+def _by_kind(path: Path, keys: Mapping[str, Any]) -> Inspection:
+    try:
+        return inspect_series(path, keys)
+    except NoTimeColumn:
+        raise
