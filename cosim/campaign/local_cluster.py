@@ -19,7 +19,7 @@ def local_client(threads: int) -> Iterator[Any]:
     global_manager._ip = global_manager._ip or "127.0.0.1"
     with ExitStack() as stack:
         scratch = str(stack.enter_context(temporary_folder()))
-        no_pages = {f"distributed.{node}.http.routes": [] for node in ("scheduler", "worker")}
+        no_pages = {f"distributed.{node}.http.routes": () for node in ("scheduler", "worker")}
         with dask.config.set({"temporary-directory": scratch, **no_pages}):
             cluster = LocalCluster(
                 n_workers=1,
