@@ -61,6 +61,9 @@ def wire(
             item = installed[n] = replace(item, archive=item.archive.through(item.device.interface))
         with problems.gather(case.place(item.key)):
             _check_process(item)
+        if clocks := item.archive.clocks:
+            warning = f"{item.key}: clocks are not supported, so '{clocks[0]}' may never tick"
+            signals.warnings[warning] = None
         parameters.append(_parameters(case, item, signals.buildings, problems))
         with problems.gather(case.place(item.key)):
             _declare(item, parameters[-1], signals)

@@ -80,6 +80,10 @@ class Archive:
         raise InputError(f"{self.source.name} has no parameter '{name}'; {hint}")
 
     @property
+    def clocks(self) -> list[str]:
+        return [item.name for item in self.description.modelVariables if item.type == "Clock"]
+
+    @property
     def ours(self) -> bool:
         return bool(self.description.generationTool == "district-cosim")
 

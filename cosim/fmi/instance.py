@@ -160,7 +160,8 @@ class Instance:
         """
         if self._failed:
             raise self.failure("it can make no step after its error")
-        pairs, early = list(zip(inputs, values, strict=True)), []
+        pairs = list(zip(inputs, values, strict=True))
+        early: list[float] = []
 
         def before_last_event() -> None:
             if any(means) and not early:

@@ -87,8 +87,7 @@ class _Batch:
             np.cumsum([0, *(len(member.outputs) for member in members)], dtype=np.int64),
             np.array([output.variable.reference for output in outputs], dtype=np.uint32),
             np.array([output.slot for output in outputs], dtype=np.int64),
-            np.array([[output.scale, output.offset] for output in outputs]).reshape(-1, 2),
-            np.array([output.needed for output in outputs], dtype=np.bool_),
+            np.array([[out.scale, out.offset, out.needed] for out in outputs]).reshape(-1, 3),
             np.zeros(max(len(inputs), len(outputs), 1)),
         )
 
@@ -137,8 +136,7 @@ def _sweep(
     values: Floats, time_s: float, step_s: float, final: bool, begin: int, addresses: Any,
     in_starts: Ints, in_references: Any,
     starts: Ints, slots: Ints, weights: Floats, constants: Floats,
-    out_starts: Ints, out_references: Any, out_slots: Ints, out_units: Floats,
-    needed: Any, buffer: Floats,
+    out_starts: Ints, out_references: Any, out_slots: Ints, out_rules: Floats, buffer: Floats,
 ) -> tuple[int, int, int]:  # fmt: skip
     """Returns the instance at which it stopped, or -1, with the call in `_CALLS` and its status.
 
@@ -166,7 +164,8 @@ def _sweep(
         if status > 1:
             return member, 2, status
         for n in range(first, stop):
-            values[out_slots[n]] = buffer[n - first] * out_units[n, 0] + out_units[n, 1]
-            if needed[n] and not np.isfinite(buffer[n - first]):
+            scale, offset, needed = out_rules[n, 0], out_rules[n, 1], out_rules[n, 2]
+            values[out_slots[n]] = buffer[n - first] * scale + offset
+            if needed and not np.isfinite(buffer[n - first]):
                 return member, 2, 0
     return -1, 0, 0

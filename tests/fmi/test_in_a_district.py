@@ -1,5 +1,7 @@
 """The strict FMU as a device and as a controller: wiring, units, folders and gaps."""
 
+import zipfile
+
 import numpy as np
 import pytest
 from strict_fmu import FAULTS
@@ -90,6 +92,17 @@ def test_an_output_that_is_not_finite_ends_the_run_only_if_it_is_used(strict, di
     assert "devices.a: the output 'ratio' was not finite in up to 8 steps" in warning
     with pytest.raises(cosim.RunError, match=r"00:00 UTC, b01\.a: its output 'ratio' is nan"):
         district(devices, {"grid.building_kw": "ratio"})
+
+
+def test_a_clock_is_warned_of(strict, district, tmp_path):
+    clock = b'<Clock name="tick" valueReference="99" causality="input" '
+    clock += b'intervalVariability="triggered"/>'
+    end = b"</ModelVariables>"
+    with zipfile.ZipFile(strict(3)) as old, zipfile.ZipFile(tmp_path / "clocked.fmu", "w") as new:
+        for name in old.namelist():
+            new.writestr(name, old.read(name).replace(end, clock + end))
+    warnings = district({"a": device("clocked.fmu")}).info["warnings"]
+    assert any("'tick' may never tick" in warning for warning in warnings)
 
 
 def test_both_exports_of_a_model_record_the_same_means(district, tmp_path):
