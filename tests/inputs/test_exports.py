@@ -321,13 +321,23 @@ def test_prices_that_cannot_be_euros_a_kilowatt_hour(weeks, save):
 )
 def test_a_key_wins_over_the_file_with_a_warning(save, keys, first, factor):
     starts, _, kw = quarters(WINTER, 96)
-    path = save("Start (UTC),Load (kWh)", *map("{},{}".format, starts.tz_convert(None), kw / 4))
+    path = save(
+        "Time zone: UTC", "Start,Load (kWh)", *map("{},{}".format, starts.tz_convert(None), kw / 4)
+    )
     with gathered_warnings() as warnings:
         assert signal_values(path, "2024-01-15", 8, **keys) == pytest.approx(
             factor * kw[first:][:8]
         )
     [warning] = warnings
     assert f"{next(iter(keys))}` says" in warning
+
+
+def test_an_offset_in_the_columns_name_is_part_of_its_times(save):
+    starts, _, kw = quarters(WINTER, 96)
+    path = save("HourUTC,kW", *map("{},{}".format, starts.tz_convert(None), kw))
+    with gathered_warnings() as warnings:
+        assert signal_values(path, WINTER, 96, zone=BERLIN) == pytest.approx(kw)
+    assert "'HourUTC' are in UTC" in warnings[0]
 
 
 def test_a_refused_file_gives_one_message_and_a_filled_one_is_shown(weeks, cli, tmp_path):

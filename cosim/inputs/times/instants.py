@@ -169,6 +169,10 @@ class RowTimes:
         cells, options, first_s = self._cells, self._options, int(self.wall_s[rows[0]])
         stated = self._columns.zone or zone_among(cells.facts) or self._cell_zone(rows[0])
         if options.zone:
+            # An offset in the column's own name is part of its times, as one in each cell is.
+            name = cells.title(self._columns.names[-1])
+            named = filter(None, (zone_in(cells.title(own)) for own in self._columns.names))
+            exact = any(not zone.loose for zone in named)
             given = StatedZone(options.zone, time_zone(options.zone))
             times_s = np.linspace(self.wall_s[rows].min(), self.wall_s[rows].max(), 50).astype(int)
             if stated and not any(
@@ -176,10 +180,11 @@ class RowTimes:
                 for own in (stated.zone, standard_time(stated.zone, first_s))[: 1 + stated.loose]
             ):
                 warn(
-                    f"{cells.path.name} says that its times are in {stated.text}, but "
-                    f"`{options.key}.zone` says {options.zone}; the key is used"
+                    f"{cells.path.name} says that the times in '{name}' are in {stated.text}, but "
+                    f"`{options.key}.zone` says {options.zone}; "
+                    + ("the column's name is used" if exact else "the key is used")
                 )
-            stated = given
+            stated = stated if exact else given
         if not self._times.has_year:  # so it has no day on which clocks change
             stated = stated or StatedZone(options.study_zone, time_zone(options.study_zone))
             return StatedZone(f"{stated.text}, standard time", standard_time(stated.zone, first_s))
