@@ -17,7 +17,7 @@ import numpy as np
 
 from cosim.arrays import Floats
 from cosim.control.interface import District, DistrictController, Observation
-from cosim.errors import Problems, Unsaveable
+from cosim.errors import Problems, RunError, Unsaveable
 from cosim.execution.setup import set_up
 from cosim.simulators.loop import Loop
 from cosim.study.keys.control import Control
@@ -105,7 +105,7 @@ class Episodes:
             self.setup = set_up(replace(self._case, settings=settings), cleanup, problems)
             self._parts: Sequence[Any] = (self.setup.plant, self.setup.flow, self.setup.controllers)
             # An FMU need not be able to save its state; each episode is then set up anew.
-            with suppress(Unsaveable):
+            with suppress(RunError, Unsaveable):
                 self._start = copy.deepcopy([part.get_state() for part in self._parts])
             self._cleanup = cleanup.pop_all()
         self._untouched = True
