@@ -113,6 +113,11 @@ LAYOUTS = {
         ),
         {"zone": "Etc/GMT-1"},
     ),
+    "a spreadsheet's day number": (
+        "Date,From,kW",
+        lambda a, b, kw: f"{a.toordinal() - 693_594},{a:%R},{kw}",
+        {"zone": BERLIN},
+    ),
     "no header": ("", lambda a, b, kw: f"{a.isoformat()},A,{kw}", {}),
 }
 

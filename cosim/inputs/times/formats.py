@@ -100,6 +100,8 @@ def day_number(text: str, order: str) -> int | None:
     """Days since 1970, or None if it is no date. `order` applies where the spelling is open."""
     text = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", _WEEKDAY.sub("", plain(text)))
     parts = re.findall(r"[0-9]+|[^\W\d_]+", re.sub("[年月日]", "-", text))
+    if re.fullmatch(r"[2-7]\d{4}", text):
+        return int(text) - _SPREADSHEET_EPOCH_DAYS
     if len(parts) == 1 and len(text) == 8:
         parts = [text[:4], text[4:6], text[6:]]
     if len(parts) != 3:
