@@ -7,9 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from cosim.arrays import Floats, Ints
-from cosim.errors import InputError, Problems, suggest
+from cosim.errors import InputError, Problems, suggest, warn
 from cosim.formula import evaluate
 from cosim.inputs.tables.table import Table, read_table
+from cosim.inputs.tables.table_units import bare_name
+from cosim.inputs.units import table_ending, table_unit
 from cosim.study.keys.devices import MAX_BUILDINGS
 from cosim.study.limits import check_study_size
 from cosim.study.load import Case
@@ -26,9 +28,8 @@ class Buildings:
     def column(self, name: str) -> Floats:
         if self.table is None:
             raise InputError(f"'{name}' must be a column of district.table, but there is no table")
-        if name not in self.table.columns:
-            hint = suggest(name, self.table.columns)
-            raise InputError(f"{self.table.path} has no column '{name}'; {hint}")
+        if self.table.find(name) is None:
+            raise InputError(f"{self.table.path} has no column '{name}'; {self.table.hint(name)}")
         return self.table.numbers(name)[self.rows]
 
     def values(self, formula: str | float) -> Floats:
@@ -47,13 +48,23 @@ class Buildings:
         return values
 
     def numbers(self) -> dict[str, Floats]:
-        if self.table is None:
-            return {}
-        return {
-            name: self.table.numbers(name, blank=np.nan)[self.rows]
-            for name in self.table.columns
-            if name != "building" and self.table.is_numeric(name)
-        }
+        """Every numeric column, also by its name without brackets, and with its unit as ending."""
+        table, found = self.table, dict[str, Floats]()
+        if table is None:
+            return found
+        for column in table.columns:
+            if column == "building" or not table.is_numeric(column):
+                continue
+            table.check_numbers(column)  # a typo is an error, an unusable unit is not
+            names = [column, bare := bare_name(column)]
+            if not table_ending(bare) and (unit := next(filter(None, table.units(column)), None)):
+                names += [f"{bare}_{ending}"] if (ending := table_unit(unit)) else []
+            for name in (n for n in names if n == column or n not in table.columns):
+                try:
+                    found[name] = table.numbers(column, np.nan, name)[self.rows]
+                except InputError as error:
+                    warn(f"controllers do not get '{name}': {error}")
+        return found
 
     def row(self, name: str) -> int:
         if name.lower() not in self.names:

@@ -40,13 +40,16 @@ class BusFinder:
 
 
 def spread_buses(net: Any, count: int) -> list[int]:
-    """Evenly over the supplied low-voltage buses with a load, in the order of the load table."""
+    """Evenly over the supplied low-voltage buses with a load, in the order of the load tables."""
+    import pandas as pd
     from pandapower.topology import unsupplied_buses
 
     live = net.bus[net.bus.in_service.astype(bool) & ~net.bus.index.isin(unsupplied_buses(net))]
     if live.empty:
         raise InputError("no bus of the net has a supply; give it an external grid in service")
-    loaded = net.load.bus[net.load.in_service.astype(bool) & net.load.bus.isin(live.index)]
+    tables = (net.load, net.asymmetric_load)
+    loaded = pd.concat([loads.bus[loads.in_service.astype(bool)].astype(int) for loads in tables])
+    loaded = loaded[loaded.isin(live.index)]
     kv = live.vn_kv.loc[loaded.unique()] if len(loaded) else live.vn_kv
     places = kv.index[kv <= max(LOW_VOLTAGE_MAX_KV, kv.min())]
     return [int(places[i]) for i in (2 * np.arange(count) + 1) * len(places) // (2 * count)]

@@ -2,17 +2,25 @@
 
 import json
 import random
+import re
 import zipfile
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from cosim.errors import InputError
+from cosim.errors import InputError, warn
 from cosim.grid.screening import screen_dtype, screen_json, screen_string
+from cosim.grid.taps import check_taps
 from cosim.inputs.tables.text import read_text
 
 LIMIT_BYTES = 20_000_000
+LIMIT_JSON_BYTES = 20_000_000
+LIMIT_WITH_PROFILES_BYTES = 100_000_000
 MAX_CELLS = 400_000
 _RESAVE = "save the net with pandapower.to_json"
+_PROFILES = re.compile(r'"profiles"\s*:\s*(?=\{)')
+_STRING_OR_BRACE = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[{}]')
+_PROFILE_TOKENS = 100_000  # SimBench's four tables have about a thousand
 
 
 def built_in_net(function: str) -> Any:
@@ -39,13 +47,15 @@ def read_net(path: Path) -> Any:
         )
     if suffix == ".xls":
         raise InputError(f"{path}: the old Excel format is not read; save it as .xlsx")
-    text = None if zipfile.is_zipfile(path) else read_text(path, LIMIT_BYTES)
+    text = None if zipfile.is_zipfile(path) else _without_profiles(path)
     try:
         if text is None:
             _screen_workbook(path)
         elif not isinstance(screen_json(text), dict):
             raise InputError(f"not a pandapower net; {_RESAVE}")
-        return _load(path, text)
+        net = _load(path, text)
+        check_taps(net, path.name)
+        return net
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except json.JSONDecodeError as error:
@@ -56,6 +66,30 @@ def read_net(path: Path) -> Any:
         raise InputError(
             f"{path}: pandapower cannot read this as a net ({error!r:.200}); {_RESAVE}"
         ) from error
+
+
+def _without_profiles(path: Path) -> str:
+    """SimBench saves a year of profiles in the net. They are cut out, and never parsed."""
+    text = read_text(path, LIMIT_WITH_PROFILES_BYTES)
+    if key := _PROFILES.search(text):
+        depth = 0
+        for token in islice(_STRING_OR_BRACE.finditer(text, key.end()), _PROFILE_TOKENS):
+            depth += {"{": 1, "}": -1}.get(text[token.start()], 0)
+            if depth == 0:
+                if text.find('"', key.end(), token.end()) >= 0:
+                    warn(
+                        f"{path.name}: the net's profiles are not used; its own loads and "
+                        "generators stay at the power in their tables"
+                    )
+                lines = "\n" * text.count("\n", key.end(), token.end())  # for messages
+                text = text[: key.end()] + "{" + lines + "}" + text[token.end() :]
+                break
+    if len(text) > LIMIT_JSON_BYTES:
+        raise InputError(
+            f"{path}: too large, the limit is {LIMIT_JSON_BYTES / 1e6:g} MB without profiles; "
+            "save a smaller net, without results"
+        )
+    return text
 
 
 def _load(path: Path, text: str | None) -> Any:

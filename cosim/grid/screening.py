@@ -11,7 +11,7 @@ from typing import Any
 from cosim.errors import InputError
 
 MAX_DEPTH = 40
-MAX_VALUES = 1_000_000
+MAX_VALUES = 2_000_000
 
 _RESAVE = "save the net again with pandapower"
 _CONTROL = "pandapower.control."

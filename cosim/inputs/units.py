@@ -1,6 +1,7 @@
 """From the unit of a file's column to the unit that ends a signal's name."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from cosim.arrays import Floats, Ints
@@ -43,6 +44,42 @@ _UNITS = {
     "c": _Unit("temperature", 1),
     "k": _Unit("temperature", 1, -273.15),
     "f": _Unit("temperature", 5 / 9, -160 / 9),
+}
+# Known in tables only: in a time series, `m` may be a sensor's height and `mm` the minute.
+_TABLE_FACTORS: dict[str, dict[str, float]] = {
+    "length": {
+        **{"m": 1, "km": 1e3, "dm": 0.1, "cm": 1e-2, "mm": 1e-3},
+        **{"inch": 0.0254, "ft": 0.3048, "yd": 0.9144, "mile": 1609.344},
+    },
+    "area": {"m2": 1, "km2": 1e6, "ha": 1e4, "cm2": 1e-4, "mm2": 1e-6, "ft2": 0.3048**2},
+    "mass": {"dm3": 1, "ft3": 28.316846592},
+    "conductivity": {"w_mk": 1},
+    "conductance": {"w_k": 1, "kw_k": 1e3},
+    "transmittance": {"w_m2k": 1},
+    "resistance": {"m2k_w": 1},
+    "heat capacity": {"j_k": 1e-3, "kj_k": 1, "mj_k": 1e3, "wh_k": 3.6, "kwh_k": 3600},
+    "duration": {"s": 1, "min": 60, "h": 3600},
+    "speed": {"m_s": 1, "km_h": 1 / 3.6},
+    "apparent power": {"va": 1e-3, "kva": 1, "mva": 1e3},
+}
+_TABLE_UNITS = _UNITS | {
+    name: _Unit(kind, f) for kind, names in _TABLE_FACTORS.items() for name, f in names.items()
+}
+_TABLE_SPELLINGS = {
+    r"^in_(?=.)|_(?:a|y|yr|year|jahr|an|jaar)$": "",  # a table's amounts are yearly
+    r"(?<![a-z])(m2?)[_·⋅*.-]?[kc](?=$|_w$)": r"\1k",
+    r"(?<![a-z])kilo(?=m[eè]t)": "k",
+    r"(?<![a-z])milli(?=m[eè]t)": "m",
+    r"(?<![a-z])[cz]enti(?=m[eè]t)": "c",
+    r"(?<![a-z])([kmc]?m)[eè]t(?:ers?|res?|ros?|ri)$": r"\1",
+    r"^(?:in|inches|zoll)$": "inch",
+    r"^(?:feet|foot)$": "ft",
+    r"^(?:mi|miles)$": "mile",
+    r"^(?:qm|sqm)$": "m2",
+    r"^sq_?ft$": "ft2",
+    r"^lit(?:er|re)s?$": "l",
+    r"^watts?$": "w",
+    r"^([km]?wh?)_?(?:p|th|el)$": r"\1",
 }
 _RATES = {"energy": "power", "mass": "flow", "irradiation": "irradiance"}
 _LONGEST_FIRST = sorted(_UNITS, key=len, reverse=True)
@@ -136,8 +173,43 @@ def fits(unit: str, signal: str) -> bool:
     return kind is not None and kind in (kind_of(unit), _RATES.get(kind_of(unit) or ""))
 
 
-def convert(values: Floats, unit: str | None, signal: str, step_s: int | Ints) -> Floats:
+@lru_cache(maxsize=1024)
+def table_unit(text: str) -> str | None:
+    """Our spelling of a unit that tables may have, if the text is nothing else."""
+    name = _table_spelling(text) if len(text) < 30 else ""
+    return name if name in _TABLE_UNITS else None
+
+
+def table_ending(name: str) -> str | None:
+    parts = _spelled(name[-40:]).split("_")
+    endings = ("_".join(parts[first:]) for first in range(1, len(parts)))
+    # `supply_min` is a minimum.
+    return next((unit for unit in endings if unit in _TABLE_UNITS and unit != "min"), None)
+
+
+def table_kind(name: str) -> str | None:
+    ending = table_ending(name)
+    return _TABLE_UNITS[ending].kind if ending else None
+
+
+def names_unit(name: str, unit: str) -> bool:
+    """Whether the name ends in this unit, known or not."""
+    return name.endswith("_" + _table_spelling(unit))
+
+
+def converts(unit: str, name: str) -> bool:
+    """Whether a table's column in `unit` can serve as `name`."""
+    return table_unit(unit) in _alike(name)
+
+
+def table_choices(name: str) -> str:
+    return ", ".join(unit.replace("_", "/") for unit in _alike(name))
+
+
+def convert(values: Floats, unit: str | None, signal: str, step_s: int | Ints | None) -> Floats:
     """Values in `unit`, as `signal` needs them. An amount per interval becomes its mean rate."""
+    if step_s is None:
+        return values if unit is None else _convert_column(values, unit, signal)
     if unit is None or signal.endswith("_" + _canonical(unit)):
         return values
     have, ending = _UNITS.get(_canonical(unit)), _ending(signal)
@@ -155,6 +227,30 @@ def convert(values: Floats, unit: str | None, signal: str, step_s: int | Ints) -
         raise InputError(f"'{unit}' is no unit for {signal}; use one of {choices}")
     factor = have.factor if have.kind == want.kind else have.factor / step_s
     return (values * factor + (have.offset - want.offset)) / want.factor
+
+
+def _convert_column(values: Floats, unit: str, name: str) -> Floats:
+    """A table has no step, so an amount cannot become a rate."""
+    if not converts(unit, name):
+        raise InputError(f"'{unit}' is no unit for {name}; use one of {table_choices(name)}")
+    have, want = _TABLE_UNITS[table_unit(unit) or ""], _TABLE_UNITS[table_ending(name) or ""]
+    if have == want:
+        return values
+    if want == _UNITS["k"]:
+        raise InputError(f"{name} may be a temperature or a difference; give it in K, not {unit}")
+    return (values * have.factor + (have.offset - want.offset)) / want.factor
+
+
+def _alike(name: str) -> list[str]:
+    want = _TABLE_UNITS.get(table_ending(name) or "")
+    return [unit for unit, own in _TABLE_UNITS.items() if want and own.kind == want.kind]
+
+
+def _table_spelling(unit: str) -> str:
+    text = _spelled(re.sub(r"[()\[\]]", "", unit))
+    for pattern, ours in _TABLE_SPELLINGS.items():
+        text = re.sub(pattern, ours, text)
+    return text
 
 
 def _ending(name: str) -> str | None:

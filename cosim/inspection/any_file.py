@@ -9,6 +9,9 @@ from pydantic import ValidationError
 from cosim.errors import InputError, gathered_warnings
 from cosim.inputs.times.time_column import NoTimeColumn
 from cosim.inspection.findings import Inspection
+from cosim.inspection.hot_water import inspect_dhwcalc, is_dhwcalc
+from cosim.inspection.nets import inspect_net, is_net
+from cosim.inspection.tables import inspect_table, names_its_kind
 from cosim.inspection.time_series import inspect_series
 
 
@@ -28,7 +31,13 @@ def inspect_file(path: Path, keys: Mapping[str, Any]) -> Inspection:
 
 
 def _by_kind(path: Path, keys: Mapping[str, Any]) -> Inspection:
+    if is_net(path):
+        return inspect_net(path)
+    if keys.get("kind") == "dhwcalc" or is_dhwcalc(path):
+        return inspect_dhwcalc(path, keys)
     try:
         return inspect_series(path, keys)
-    except NoTimeColumn:
-        raise
+    except InputError as error:
+        if keys or not (isinstance(error, NoTimeColumn) or names_its_kind(path)):
+            raise
+    return inspect_table(path)

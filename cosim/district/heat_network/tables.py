@@ -46,10 +46,12 @@ class _Sheet:
 
     def _column(self, key: str) -> str | None:
         name = self._names.get(key, key)
-        if key in self._names and name not in self.table.columns and key != "building":
-            hint = suggest(name, self.table.columns)
+        # Only its unit tells whether `insulation` is a thickness or a conductivity.
+        found = self.table.find(name, fitting=key.startswith("insulation"))
+        if key in self._names and found is None and key != "building":
+            hint = self.table.hint(name)
             raise InputError(f"{self.table.path} has no column '{name}' for {key}; {hint}")
-        return name if name in self.table.columns else None
+        return found
 
     def text(self, key: Column) -> list[str]:
         name = self._column(key)
@@ -57,7 +59,9 @@ class _Sheet:
 
     def numbers(self, key: Column) -> list[float]:
         name = self._column(key)
-        return list(self.table.numbers(name, math.nan)) if name else [math.nan] * len(self.table)
+        if name is None:
+            return [math.nan] * len(self.table)
+        return list(self.table.numbers(name, math.nan, key))
 
 
 def read_nodes(network: HeatNetwork) -> Nodes:

@@ -207,7 +207,9 @@ def _remark_rows(rows: Any, kept: Ints, series: bool) -> dict[int, list[str]]:
         texts = [text.strip(PADDING) for text in rows[row].as_py()]
         if is_data(texts):
             return found
-        if not series and not any((len(t) > 1 and units.alone(t)) or t == "m" for t in texts):
+        # A single letter may be a name, unless the row has none.
+        likely = [t for t in texts if len(t) > 1 or t == "m" or texts[0] in ("", "-")]
+        if not series and not any(t != "in" and units.table_unit(t) for t in likely):
             break
         found[row] = texts
     return {} if series else found
