@@ -135,7 +135,7 @@ def _try_pipes(found: Inspection) -> None:
     if "source" not in nodes:
         starts = {link.start for link in links} - {link.end for link in links}
         ends = {link.end for link in links} - {link.start for link in links}
-        roots = sorted(min(starts or nodes, ends or nodes, key=len))
+        roots = min([sorted(starts or nodes), sorted(ends or nodes)], key=len)
         found.study["heat_network"]["sources"] = roots[:1]
         found.doubts.append("no node is named source, so `sources` is a guess")
     if any(link.dn is None and "inner_diameter_m" not in link.given for link in links):

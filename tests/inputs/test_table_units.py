@@ -61,6 +61,7 @@ def test_the_unit_tells_the_bore_s_columns_apart(tmp_path):
     [
         ("length [kg]\na,b,1\nb,c,1", "'kg' is no unit for length_m"),
         ("length [furlong]\na,b,1", "'furlong' is not a known unit"),
+        ("length_m,inner_diameter_m\na,b,1,54\nb,c,1,37", "1 more like this"),
         ("length\na,b,1", "'length' has no unit"),
         ("length [m]\n,,km\na,b,1", "in m and in km"),
         ("length [cm],length [km]\na,b,1,1", "fits the columns"),
@@ -92,6 +93,10 @@ def test_a_unit_that_does_not_fit_is_refused_only_where_it_is_used(tmp_path):
     with gathered_warnings() as warnings:
         assert own.numbers()["persons"] == [3]
     assert len(warnings) == 2
+
+
+def test_a_flat_s_letter_is_no_unit(tmp_path):
+    assert buildings(tmp_path, "building,persons,unit\na,3,C\nb,2,F").values("persons") == [3]
 
 
 @pytest.mark.parametrize("title", ["mm", "Wind 10 m", "Load (m)", "flat m2", "rain_mm", "Load h"])

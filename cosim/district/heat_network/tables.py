@@ -1,6 +1,7 @@
 """Reads a heat network's pipe and node tables."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from pathlib import Path
@@ -88,7 +89,7 @@ def read_links(network: HeatNetwork, nodes: Nodes) -> list[Link]:
     sheet, problems = _Sheet(network.pipes or "", network, required), Problems()
     bores = {item.name: sheet.numbers(cast(Column, item.name)) for item in fields(Bore)}
     columns = sheet.text("from"), sheet.text("to"), sheet.numbers("length_m"), sheet.numbers("dn")
-    links = []
+    links, out_of_range = [], defaultdict[str, list[str]](list)
     for row, (start, end, length_m, dn) in enumerate(zip(*columns, strict=True)):
         place = sheet.table.place(row)
         if not start or not end or start == end:
@@ -101,7 +102,7 @@ def read_links(network: HeatNetwork, nodes: Nodes) -> list[Link]:
             ends = [nodes.positions_m.get(name, math.nan) for name in (start, end)]
             length_m = abs(ends[1] - ends[0])
         if not 0 < length_m <= 100_000:
-            problems.add(
+            out_of_range["length_m"].append(
                 f"{place}: length_m is {'missing' if math.isnan(length_m) else length_m}; give up "
                 "to 100000 m, or both nodes' x_m and y_m"
             )
@@ -113,8 +114,13 @@ def read_links(network: HeatNetwork, nodes: Nodes) -> list[Link]:
         given = {key: float(own[row]) for key, own in bores.items() if not math.isnan(own[row])}
         for key, value in given.items():
             if not 0 < value <= (largest := _LARGEST[key]):
-                problems.add(f"{place}: {key} is {value:g}; give above 0 and up to {largest:g}")
+                out_of_range[key].append(
+                    f"{place}: {key} is {value:g}; give above 0 and up to {largest:g}"
+                )
         size = int(dn) if dn in SIZES else None
         links.append(Link(start, end, float(length_m), size, given, place))
+    for first, *more in out_of_range.values():  # a whole column in another unit is one cause
+        hint = f" ({len(more)} more like this; another unit goes in the header, as in [mm])"
+        problems.add(first + hint * bool(more))
     problems.raise_any()
     return links

@@ -116,7 +116,7 @@ def _in_unit_column(cells: Cells, column: str, target: str, headed: str | None) 
         ]
         stated = set(filter(None, found))
         # A unit may also be a flat, or a number of them.
-        if not any(map(units.table_unit, stated)):
+        if not any(units.table_unit(unit) for unit in stated if target or len(unit) > 1):
             continue
         beside = names.index(name) == names.index(column) + 1
         fit = bool(target) and all(units.converts(unit, target) for unit in stated)
