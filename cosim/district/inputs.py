@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from cosim.clock import DAY_S, Clock, format_time
 from cosim.district.buildings import Buildings
 from cosim.district.input_files import SignalFiles, on_any_year, read_options
-from cosim.district.weather import load_weather
+from cosim.district.weather import check_daylight, load_weather
 from cosim.errors import InputError, Problems, suggest
 from cosim.inputs.profiles.files import check_size, read_profiles
 from cosim.inputs.profiles.generated import check_options, generate
-from cosim.inputs.series.gaps import usable, within
+from cosim.inputs.series.gaps import usable
 from cosim.inputs.series.series import FileSeries
 from cosim.inputs.tables.header import normalise
 from cosim.study.keys.data import Rate, Source
@@ -75,8 +75,7 @@ def load_inputs(case: Case, buildings: Buildings, run: Clock, history_days: floa
     clock = run.window(-before, run.steps + LOOKAHEAD_DAYS * run.steps_per_day)
     problems, main = Problems(), None
     with problems.gather():
-        weather = load_weather(case)
-        clock = within(clock, run, weather.span, weather.name)
+        weather, clock = load_weather(case, clock, run)
     if profiles.file:
         with problems.gather():
             main, clock = _read_profile_file(case, buildings, clock, run)
@@ -109,8 +108,11 @@ def load_inputs(case: Case, buildings: Buildings, run: Clock, history_days: floa
                 inputs.origins[name] = Origin("generated", run, run.step_s)
     for name in WEATHER_SIGNALS:
         inputs.district.setdefault(name, getattr(outdoors, name)[np.newaxis])
-        inputs.origins.setdefault(name, Origin(weather.name, weather.span or run, weather.step_s))
+        origin = Origin(weather.name, weather.span or run, weather.step_s)
+        inputs.origins.setdefault(name, replace(origin, filled=weather.filled.get(name, 0)))
     for item in sources:
+        if item.series:
+            check_daylight(case, inputs.location_deg, item.series, item.signal, item.key)
         with problems.gather(case.place(item.key)):
             _add_signal_file(inputs, item, buildings, run, item.signal in profiles.generate)
     problems.raise_any()

@@ -1,29 +1,57 @@
 """The weather that a study names."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from cosim.clock import DAY_S, Clock
-from cosim.errors import InputError
-from cosim.inputs.weather.files import read_weather
+from cosim.district.input_files import read_options
+from cosim.errors import InputError, warn
+from cosim.inputs.series.series import FileSeries
+from cosim.inputs.times.typical_year import standard_offset_s
+from cosim.inputs.weather.daylight import sun_at_night
+from cosim.inputs.weather.files import WeatherKeys, read_weather
 from cosim.inputs.weather.reference_years import WeatherSource, reference_source
+from cosim.inputs.weather.source import as_source, for_run
+from cosim.study.keys.weather import Weather
 from cosim.study.load import Case
 
 
-def load_weather(case: Case) -> WeatherSource:
+def weather_keys(keys: Weather, zone: str = "UTC", year: int = 2019) -> WeatherKeys:
+    """`zone` and `year` are the run's."""
+    return WeatherKeys(
+        read_options(keys, "weather", zone),
+        dict(keys.columns.items()),
+        dict(keys.units.items()),
+        keys.latitude_deg,
+        keys.longitude_deg,
+        standard_offset_s(keys.zone or zone, year) if keys.typical_year else None,
+    )
+
+
+def load_weather(case: Case, wanted: Clock, run: Clock | None) -> tuple[WeatherSource, Clock]:
+    """With as much of `wanted` as it holds around the run. Without a run, no gap is refused."""
     keys = case.settings.weather
     if keys.file is None:
-        return reference_source(keys.reference_year)
-    return read_weather(
-        Path(keys.file),
-        latitude_deg=keys.latitude_deg,
-        longitude_deg=keys.longitude_deg,
-        zone=keys.zone,
-        step_s=case.settings.time.step_s,
-        region=keys.reference_year,
-    )
+        return reference_source(keys.reference_year), wanted
+    time = case.settings.time
+    weather = read_weather(keys.paths, weather_keys(keys, time.zone, time.start.year))
+    if run:
+        weather, wanted = for_run(weather, wanted, run, keys.gaps)
+    return as_source(weather, time.step_s, keys.reference_year), wanted
+
+
+def check_daylight(
+    case: Case, site_deg: tuple[float, float], series: FileSeries, signal: str, key: str
+) -> None:
+    """Warns of a single signal's sun at night, if the study or its weather file states the site."""
+    keys = case.settings.weather
+    if keys.latitude_deg is not None and keys.longitude_deg is not None:
+        site_deg = keys.latitude_deg, keys.longitude_deg
+    elif keys.file is None:
+        return
+    if signal in ("ghi_w_m2", "pv_kw") and (finding := sun_at_night(series, signal, site_deg)):
+        warn(f"{finding}; check `{key}.zone` and the site")
 
 
 def run_clock(case: Case) -> Clock:
@@ -32,8 +60,9 @@ def run_clock(case: Case) -> Clock:
     clock = Clock(time.start, time.step_s, time.steps, time.zone)
     if not time.coldest_week:
         return clock
-    weather, day = load_weather(case), clock.steps_per_day
-    span = weather.span or replace(clock, steps=365 * day)
+    weather, _ = load_weather(case, clock, None)
+    span = weather.span or replace(clock, steps=365 * clock.steps_per_day)
+    day = span.steps_per_day
     skipped = round(-span.start.timestamp() % DAY_S / span.step_s)
     days = (span.steps - skipped) // day
     if days < 7:

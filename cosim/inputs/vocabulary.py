@@ -34,6 +34,7 @@ MONTH = re.compile("month|mo|monat|maand|mois|mes|mese|maned|manad|kuukausi|mies
 DAY = re.compile("day|dy|dd|tag|dag|jour|dia|giorno|paiva|dzien|den")
 HOUR = re.compile(f"{_HOUR}|time")
 MINUTE = re.compile("minutes?|minuto|minuut|minuutti|minuta")
+SOLAR_TIME = re.compile("woz|tst|solar|sonnenzeit|solaire")
 ZONE = re.compile("timezone|zone|tz|zeitzone|tijdzone|fuseau|huso|fuso|tidss?zone?|aikavyohyke")
 UNIT = re.compile(
     "units?|uom|(?:mass|mess)?einheit|eenheid|unite|unidade?|unita|[a-z]*enh?[eh]+[dt]|yksikko[a-z]*|"

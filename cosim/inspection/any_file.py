@@ -13,6 +13,7 @@ from cosim.inspection.hot_water import inspect_dhwcalc, is_dhwcalc
 from cosim.inspection.nets import inspect_net, is_net
 from cosim.inspection.tables import inspect_table, names_its_kind
 from cosim.inspection.time_series import inspect_series
+from cosim.inspection.weather import inspect_weather
 
 
 def inspect_file(path: Path, keys: Mapping[str, Any]) -> Inspection:
@@ -36,7 +37,7 @@ def _by_kind(path: Path, keys: Mapping[str, Any]) -> Inspection:
     if keys.get("kind") == "dhwcalc" or is_dhwcalc(path):
         return inspect_dhwcalc(path, keys)
     try:
-        return inspect_series(path, keys)
+        return inspect_weather(path, keys) or inspect_series(path, keys)
     except InputError as error:
         if keys or not (isinstance(error, NoTimeColumn) or names_its_kind(path)):
             raise

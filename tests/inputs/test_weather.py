@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from pvlib import iotools, solarposition
+from weather_files import read_weather
 
 from cosim.clock import Clock
 from cosim.errors import InputError
 from cosim.inputs.profiles.generated import generate
 from cosim.inputs.profiles.standard_days import demandlib_file
-from cosim.inputs.weather.files import read_weather
 from cosim.inputs.weather.reference_years import reference_weather
 
 SITE = {"latitude_deg": 52.75, "longitude_deg": 6.57}
@@ -128,5 +128,6 @@ def test_a_table_of_a_year_completes_itself(tmp_path):
     ],
 )
 def test_faults_are_named(tmp_path, rows, message):
+    run = clock(2012, 6, 1, 1)
     with pytest.raises(InputError, match=message):
-        read_weather(knmi(tmp_path, [*knmi_rows()[:5], *rows, *knmi_rows()[6:]]), **SITE)
+        read_weather(knmi(tmp_path, [*knmi_rows()[:5], *rows, *knmi_rows()[6:]]), run, **SITE)

@@ -44,7 +44,7 @@ def within(wanted: Clock, run: Clock, span: Clock | None, name: object, key: str
     if span is None:
         return wanted
     if span.start > run.start or span.end < run.end:
-        a_year = key not in ("", "weather") and (span.end - span.start).days >= 365
+        a_year = bool(key) and (span.end - span.start).days >= 365
         raise InputError(
             f"{name} is too short: it covers {span.period}, but the run needs {run.period}; "
             "give a longer file, or change --start and --days (time.start and time.days)"

@@ -179,6 +179,12 @@ class Readings:
         number = int(np.searchsorted(self._starts, row, "right")) - 1
         return self.files[number], int(self.files[number].instants.rows[row - self._starts[number]])
 
+    def place_at(self, time_s: int) -> str:
+        """The file and the line of the interval that holds this time."""
+        interval = int(np.searchsorted(self.edges_s, time_s, "right")) - 1
+        file, row = self.place(max(0, *(int(rows[interval]) for rows in self._rows_at)))
+        return file.cells.place(row)
+
     def why_gap(self, column: Column, time_s: int) -> str | None:
         """None if this column has a value at that time."""
         interval = int(np.searchsorted(self.edges_s, time_s, "right")) - 1

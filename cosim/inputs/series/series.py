@@ -37,6 +37,7 @@ class FileSeries:
     known: dict[str, Floats] = field(default_factory=dict)
     why_gap: Callable[[str, int], str] = lambda column, time_s: f"{column} has a gap"
     filled: dict[str, Filled] = field(default_factory=dict)
+    place_at: Callable[[int], str] | None = None  # the file and line that hold a time
 
     @classmethod
     def even(cls, name: str, clock: Clock, columns: dict[str, Floats]) -> "FileSeries":

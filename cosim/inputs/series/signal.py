@@ -79,6 +79,7 @@ def as_series(
         )
 
     series = FileSeries(readings.name, readings.edges_s, readings.step_s, values, why_gap=why_gap)
+    series = replace(series, place_at=readings.place_at)
     return series if first.has_year else _as_typical_year(series, offset_s(first.zone, 0))
 
 

@@ -16,6 +16,7 @@ from cosim.inputs.tables.numbers import Numbers
 from cosim.inputs.tables.options import ReadOptions
 from cosim.inputs.times.parsing import FIX, WallTimes, parse_times
 from cosim.inputs.times.time_column import TimeColumns
+from cosim.inputs.times.typical_year import as_one_year
 from cosim.inputs.times.zones import (
     StatedZone,
     fixed,
@@ -66,6 +67,8 @@ class RowTimes:
         self._length_s += (self._length_s % 60 == 59) + 60 * (self._length_s % 300 == 240)
         self._length_s[self._length_s == 0] = np.nan
         self._refuse_unreadable()
+        if (joined_s := as_one_year(self.wall_s)) is not None:
+            self.wall_s, self._times = joined_s, times._replace(has_year=False)
 
     def _add_hours(self, column: str) -> None:
         numbers, minute = Numbers(self._cells), self._columns.minute

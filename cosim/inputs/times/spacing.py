@@ -36,6 +36,8 @@ def spacing(times_s: Ints, stated_s: Floats, at_end: bool, zone: tzinfo) -> Spac
     stepless = len(distances_s) > 2 * _STEADY_ROWS and np.mean(distances_s == steps_s) < 0.4
     if not stated.any() and (stepless or off_step > max(1, len(distances_s) // 100)):
         return _uneven(distances_s, order)
+    # Hours of true solar time drift against the clock by a minute now and then.
+    steps_s = np.where(50 * np.abs(distances_s - steps_s) <= steps_s, distances_s, steps_s)
     reach_s = np.append(steps_s, steps_s[-1])[order]
     reach_s[stated] = stated_s[stated]
     return Spacing(reach_s, step_s, False)

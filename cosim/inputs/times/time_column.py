@@ -83,7 +83,9 @@ def _choose(cells: Cells, found: list[TimeColumns], key: str) -> TimeColumns:
         )
         named = any(has_word(cells.title(name), vocabulary.TIME) for name in own.names)
         plain = bool(_PLAIN_NAME.fullmatch(own.names[-1]))
-        return len(set(texts)) > 1, own.edge != "end", plain, exact, own.edge == "start", named
+        civil = not has_word(cells.title(own.names[-1]), vocabulary.SOLAR_TIME)
+        varies = len(set(texts)) > 1
+        return varies, civil, own.edge != "end", plain, exact, own.edge == "start", named
 
     if not found:
         # Its cells are no times; the message about them is of more use than "no time column".

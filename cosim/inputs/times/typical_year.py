@@ -40,6 +40,24 @@ def repeat_year(values: Floats, source: Clock, target: Clock, offset_s: int) -> 
     return resample(repeated, Clock(instant(first_s), step_s, steps), target)
 
 
+def as_one_year(wall_s: Floats) -> Floats | None:
+    """The times in one common year, if they are twelve months in order, taken from several years."""
+    rows = np.flatnonzero(~np.isnan(wall_s))
+    distances_s = np.abs(np.diff(wall_s[rows]))
+    cuts = np.flatnonzero(distances_s > DAY_S) + 1
+    if len(cuts) > 11 or not (distances_s > 300 * DAY_S).any():
+        return None
+    joined_s = wall_s.copy()
+    for part in np.split(rows, cuts):
+        early = instant(wall_s[part[min(1, len(part) - 1)]])
+        if (early.month, early.day) == (2, 29):
+            return None
+        joined_s[part] += (early.replace(year=2019) - early).total_seconds()
+    distances_s = np.diff(joined_s[rows])
+    whole = 364 * DAY_S <= distances_s.sum() < 365 * DAY_S
+    return joined_s if whole and distances_s.min() > 0 else None
+
+
 def same_date_s(time_s: int, first_s: int, offset_s: int) -> int:
     """The first time from `first_s` on that has the date and the time of day of `time_s`."""
     local, first = instant(time_s + offset_s), instant(first_s + offset_s)

@@ -1,186 +1,180 @@
-"""A user's weather file as a source of weather on any clock. See docs/weather.md."""
+"""A user's weather files as the quantities that they hold, and their site. See docs/weather.md."""
 
-import logging
-import math
-from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
-from cosim.arrays import Floats
-from cosim.clock import DAY_S, Clock, format_time
-from cosim.errors import InputError, Problems, suggest
-from cosim.inputs.profiles.files import read_profiles
-from cosim.inputs.series.gaps import usable
-from cosim.inputs.series.series import FileSeries
+from cosim.errors import InputError, Problems, Unsettled, warn
+from cosim.inputs.series.file import LIMIT_BYTES
+from cosim.inputs.tables.cells import check_extent
 from cosim.inputs.tables.options import ReadOptions
-from cosim.inputs.tables.text import read_text
-from cosim.inputs.times.resampling import QUARTER_S, resample
-from cosim.inputs.weather import reference_years
-from cosim.inputs.weather.formats import AIR_RANGE_C, SUN_RANGE_W_M2, HourlyWeather, read_hours
-from cosim.inputs.weather.reference_years import WeatherSeries, WeatherSource
+from cosim.inputs.tables.text import is_packed_text, read_text
+from cosim.inputs.weather.daylight import sun_at_night, sun_height
+from cosim.inputs.weather.formats import read_hours
+from cosim.inputs.weather.quantity import (
+    AIR,
+    DIFFUSE,
+    DIRECT,
+    GLOBAL,
+    NORMAL,
+    Quantity,
+    Site,
+    WeatherFile,
+    join,
+)
+from cosim.inputs.weather.tables import open_table, read_table
 
-LIMIT_BYTES = 60_000_000
-_YEAR_S = 365 * DAY_S
-_NOT_TEXT = (".xlsx", ".xlsm", ".xls", ".parquet")
-_RANGES = {"outdoor_c": AIR_RANGE_C, "ghi_w_m2": SUN_RANGE_W_M2, "dhi_w_m2": SUN_RANGE_W_M2}
-
-
-def read_weather(
-    path: Path,
-    *,
-    latitude_deg: float | None = None,
-    longitude_deg: float | None = None,
-    zone: str | None = None,
-    step_s: int = QUARTER_S,
-    region: int = 13,
-) -> WeatherSource:
-    """The format is told from the content. `region` completes a file of less than a year."""
-    hours = None
-    if path.suffix.lower() not in _NOT_TEXT:
-        hours = read_hours(path, read_text(path, LIMIT_BYTES))
-    stated = hours.site_deg if hours and hours.site_deg else (None, None)
-    north = stated[0] if latitude_deg is None else latitude_deg
-    east = stated[1] if longitude_deg is None else longitude_deg
-    if hours is None:
-        span, source_step_s, rows = _table(path, math.gcd(step_s, QUARTER_S), zone)
-    else:
-        rows, source_step_s = _quarters(hours), 3600
-        start = datetime(1970, 1, 1, tzinfo=UTC)
-        start += timedelta(hours=(hours.first_h or 0) - hours.ahead_h)
-        span = Clock(start, QUARTER_S, len(rows[0]))
-    if north is None or east is None:
-        raise InputError(
-            f"{path}: the sun's position needs the site's latitude and longitude; "
-            "set weather.latitude_deg and weather.longitude_deg"
-        )
-    if len(rows) == 2:
-        rows.append(_diffuse(rows[1], span, north, east))
-    values = np.array([rows[0], rows[1], np.minimum(rows[1], rows[2])])
-    if hours is None or hours.first_h is not None:
-        measured = _Measured(path, span, values, north, east, region)
-        return WeatherSource(path.name, source_step_s, span, measured.at)
-    ahead = round(4 * hours.ahead_h)
-
-    def typical(clock: Clock) -> WeatherSeries:
-        repeated = reference_years.repeat_on_clock(values, ahead, clock)
-        return WeatherSeries(clock, north, east, *repeated)
-
-    return WeatherSource(path.name, source_step_s, None, typical)
+_NOT_TEXT = (b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0")
 
 
-@dataclass
-class _Measured:
-    path: Path
-    span: Clock
-    values: Floats
-    latitude_deg: float
-    longitude_deg: float
-    region: int
-    warned: bool = False
+@dataclass(frozen=True)
+class WeatherKeys:
+    """What a study says of its weather files. With `typical_offset_s`, they fit any year."""
 
-    def at(self, clock: Clock) -> WeatherSeries:
-        """Outside the span, a stand-in: yearly totals can only be shared out over whole years."""
-        span, values = self.span, self.values
-        first = min(0, (clock.start - span.start) // timedelta(seconds=span.step_s))
-        stop = max(span.steps, -((span.start - clock.end) // timedelta(seconds=span.step_s)))
-        wide = span.window(first, stop)
-        if wide.steps > span.steps:
-            values = self._stand_in(wide, first)
-            values[:, -first : span.steps - first] = self.values
-        repeated = [resample(row, wide, clock).copy() for row in values]
-        return WeatherSeries(clock, self.latitude_deg, self.longitude_deg, *repeated)
-
-    def _stand_in(self, wide: Clock, first: int) -> Floats:
-        span = self.span
-        year = _YEAR_S // span.step_s
-        if span.steps >= year:
-            ticks = first + np.arange(wide.steps)
-            after = span.steps - year + (ticks - span.steps) % year
-            return self.values[:, np.where(ticks < 0, ticks % year, after)]
-        if not self.warned:
-            self.warned = True
-            logging.getLogger(__name__).warning(
-                "%s covers only %s to %s; to share out yearly totals, German test reference year "
-                "%d stands in for the rest of the year",
-                *(self.path, format_time(span.start), format_time(span.end), self.region),
-            )
-        # Moved to the site's solar time, and by half a year south of the equator.
-        reference = reference_years.reference_source(self.region)
-        east_deg = self.longitude_deg - reference.at(span).longitude_deg
-        shift = round((240 * east_deg + 182 * DAY_S * (self.latitude_deg < 0)) / span.step_s)
-        other = reference.at(wide.window(shift, shift + wide.steps))
-        return np.array([other.outdoor_c, other.ghi_w_m2, other.dhi_w_m2])
+    options: ReadOptions = field(default_factory=lambda: ReadOptions(key="weather"))
+    columns: Mapping[str, str] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
+    latitude_deg: float | None = None
+    longitude_deg: float | None = None
+    typical_offset_s: int | None = None
 
 
-def _quarters(hours: HourlyWeather) -> list[Floats]:
-    count = len(hours.air_c)
-    edges_h = np.arange(4 * count + 1) / 4
-    period = count if hours.first_h is None else None
-    read_h = np.arange(count) + hours.air_at_h
-    rows = [np.interp(edges_h[:-1] + 1 / 8, read_h, hours.air_c, period=period)]
-    sun_h = np.arange(count + 1.0) + hours.sun_late_h
-    # The first and last hours stretch or shrink to the file's ends, so no energy is lost.
-    sun_h[0], sun_h[-1] = min(0, sun_h[1] - 0.25), max(count, sun_h[-2] + 0.25)
-    suns = [sun for sun in (hours.ghi_w_m2, hours.dhi_w_m2) if sun is not None]
-    return rows + [reference_years.spread(sun.clip(0), sun_h, edges_h) for sun in suns]
+@dataclass(frozen=True)
+class FileWeather:
+    """`needed` are temperature, and global irradiance or its two parts."""
+
+    name: str
+    needed: dict[str, Quantity]
+    diffuse: Quantity | None
+    site_deg: Site
 
 
-def _table(path: Path, step_s: int, zone: str | None) -> tuple[Clock, int, list[Floats]]:
+def read_format(path: Path, encoding: str | None) -> WeatherFile | None:
+    """None unless it is in one of the formats that are no plain table."""
     try:
-        found, _ = read_profiles(
-            [path],
-            ReadOptions(zone, key="weather"),
-            {},
-            {},
-            lambda name: name.removeprefix("district.") in _RANGES,
-        )
-        clock = found.span(step_s)
-        assert clock is not None
-        usable(found, clock, clock, "refuse", "weather")
-        columns = {name: found.on(clock, name) for name in found.columns}
-        series, source_step_s = FileSeries.even(str(path), clock, columns), found.step_s
-    except InputError as error:
-        raise InputError(
-            *(_for_weather(problem) for problem in error.problems),
-            f"{path}: read as a table of time, outdoor_c and ghi_w_m2, since it is not an EPW "
-            "file, a PVGIS or DWD typical year or a KNMI hourly file",
-        ) from None
-    columns = {name.removeprefix("district."): row for name, row in series.columns.items()}
-    problems, rows = Problems(), []
-    for name, (low, high) in _RANGES.items():
-        if name not in columns:
-            if name != "dhi_w_m2":
-                spare = set(columns) - set(_RANGES)
-                hint = f", or rename another: {suggest(name, spare)}" if spare else ""
-                problems.add(f"{path} lacks the column {name}; add it{hint}")
-            continue
-        values = columns[name]
-        for tick in np.flatnonzero(~((values >= low) & (values <= high)))[:1].tolist():
-            problems.add(
-                f"{path}: {name} is {values[tick]:g} at {format_time(clock.time(tick))}; "
-                f"give {low:g} to {high:g}: check the unit, and fill in missing values"
+        with path.open("rb") as file:
+            if file.read(4) in _NOT_TEXT and not is_packed_text(path):
+                return None
+    except OSError:
+        return None  # the reader of tables names the cause
+    return read_hours(path, read_text(path, LIMIT_BYTES, encoding, check_extent))
+
+
+def read_file(path: Path, keys: WeatherKeys) -> WeatherFile:
+    if found := read_format(path, keys.options.encoding):
+        if keys.options.files == 1 and (keys.columns or keys.units or keys.options.stamps):
+            raise InputError(
+                f"{path} is {found.kind}, which fixes its columns, units and times; remove "
+                "`weather.columns`, `weather.units` and `weather.stamps`"
             )
-        rows.append(values if name == "outdoor_c" else values.clip(0))
+        kept = {s: own for s, own in found.quantities.items() if s not in keys.columns}
+        return replace(found, quantities=kept)
+    return read_table(open_table(path, keys.options, keys.columns), keys.columns, keys.units)
+
+
+def read_weather(paths: Sequence[Path], keys: WeatherKeys) -> FileWeather:
+    """Each format is told from the content."""
+    problems, files = Problems(), []
+    for path in paths:
+        with problems.gather():
+            files.append(read_file(path, keys))
     problems.raise_any()
-    return clock, source_step_s, rows
+    return combine(paths, files, keys)
 
 
-def _for_weather(problem: str) -> str:
-    """The table reader's advice names the keys of profile files."""
-    problem = problem.replace("profiles.zone", "weather.zone")
-    return problem.replace(", or set `profiles.time_column`", "")
+def combine(paths: Sequence[Path], files: Sequence[WeatherFile], keys: WeatherKeys) -> FileWeather:
+    name, held = ", ".join(map(str, paths)), dict[str, list[Quantity]]()
+    for file in files:
+        for signal, own in file.quantities.items():
+            if not np.isnan(own.values).all():
+                held.setdefault(signal, []).append(own)
+    for signal in keys.columns.keys() - held.keys():
+        raise InputError(
+            f"{name}: no column '{keys.columns[signal]}' holds values; "
+            f"correct `weather.columns.{signal}`"
+        )
+    found = {signal: join(held[signal]) for signal in _usable_signals(name, held)}
+    site_deg = _site(name, files, keys)
+    lit = next(signal for signal in (GLOBAL, DIRECT, NORMAL) if signal in found)
+    fixed = all(file.fixed_zone for file in files if lit in file.quantities)
+    _check_sun(found[lit], site_deg, fixed, keys.options.zone)
+    for signal, own in found.items():
+        own = own if signal == AIR else _until_night_ends(own, found[AIR], site_deg)
+        if own.series.typical_offset_s is None:
+            own = replace(own, series=replace(own.series, typical_offset_s=keys.typical_offset_s))
+        found[signal] = own
+    diffuse = found.pop(DIFFUSE, None) if GLOBAL in found else None
+    return FileWeather(", ".join(path.name for path in paths), found, diffuse, site_deg)
 
 
-def _diffuse(ghi_w_m2: Floats, clock: Clock, latitude_deg: float, longitude_deg: float) -> Floats:
-    """The diffuse part of global irradiance (Erbs et al. 1982)."""
-    import pandas as pd
-    from pvlib import irradiance, solarposition
+def sun_signals(held: Mapping[str, object]) -> list[str]:
+    """Those that give global irradiance, if any do."""
+    choices = ([GLOBAL, DIFFUSE], [GLOBAL], [DIRECT, DIFFUSE], [NORMAL, DIFFUSE])
+    return next((own for own in choices if held.keys() >= set(own)), [])
 
-    lit, dhi_w_m2 = np.flatnonzero(ghi_w_m2 > 0), np.zeros(clock.steps)
-    if len(lit):
-        middles = pd.Timestamp(clock.start) + pd.to_timedelta((lit + 0.5) * clock.step_s, unit="s")
-        zenith = solarposition.ephemeris(middles, latitude_deg, longitude_deg)["zenith"].to_numpy()
-        dhi_w_m2[lit] = irradiance.erbs(ghi_w_m2[lit], zenith, middles.dayofyear.to_numpy())["dhi"]
-    return dhi_w_m2
+
+def _usable_signals(name: str, held: Mapping[str, object]) -> list[str]:
+    sun = sun_signals(held)
+    if AIR in held and sun:
+        return [AIR, *sun]
+    if AIR not in held and not sun:
+        raise InputError(
+            f"{name}: no column is recognised as outdoor temperature or global irradiance; name "
+            f"them as `weather.columns: {{{AIR}: NAME, {GLOBAL}: NAME}}`"
+        )
+    has, lacks = (AIR, GLOBAL) if AIR in held else (GLOBAL, AIR)
+    words = {AIR: "temperature", GLOBAL: "global irradiance"}
+    raise InputError(
+        f"{name} has {words[has]} but no {words[lacks]}; add a second file that has it, as "
+        f"`weather.file: [FIRST, SECOND]`, or name its column in `weather.columns.{lacks}`, or "
+        f"give this file as the single signal `profiles.signals.district.{has}`"
+    )
+
+
+def _site(name: str, files: Sequence[WeatherFile], keys: WeatherKeys) -> Site:
+    """Where the sun was measured goes first."""
+    ordered = sorted(files, key=lambda file: not sun_signals(file.quantities))
+    stated = next((file.site_deg for file in ordered if file.site_deg), (None, None))
+    north = stated[0] if keys.latitude_deg is None else keys.latitude_deg
+    east = stated[1] if keys.longitude_deg is None else keys.longitude_deg
+    if north is None or east is None:
+        raise Unsettled(
+            f"{name}: the sun's position needs the site's latitude and longitude; "
+            "set weather.latitude_deg and weather.longitude_deg",
+            "latitude_deg",
+        )
+    return north, east
+
+
+def _check_sun(light: Quantity, site_deg: Site, fixed_zone: bool, zone: str | None) -> None:
+    if light.series.step_s > 6 * 3600:
+        warn(
+            f"{light.series.short_name} has a row every {light.series.step_s / 3600:g} h, so its "
+            "sun shines evenly through day and night; PV needs a file of hours"
+        )
+    if not (finding := sun_at_night(light.series, light.signal, site_deg)):
+        return
+    if fixed_zone:
+        warn(f"{finding}; check `weather.latitude_deg` and `weather.longitude_deg`")
+    elif zone:
+        warn(f"{finding}; check `weather.zone`, which says {zone}, and the site")
+    else:
+        raise InputError(
+            f"{finding}; check the site, and set `weather.zone` to the zone that the times are "
+            "really in (an offset written in each time has to be corrected in the file)"
+        )
+
+
+def _until_night_ends(light: Quantity, air: Quantity, site_deg: Site) -> Quantity:
+    """Sums up to each time end a row before readings at those times do. At night, that row is 0."""
+    series = light.series
+    last_s = int(series.edges_s[-1])
+    end_s = min(int(air.series.edges_s[-1]), last_s + 2 * series.step_s)
+    if end_s <= last_s or series.step_s > 3600 or light.values[-1] != 0 or np.ndim(light.late_s):
+        return light
+    if sun_height(np.linspace(last_s, end_s, 3), site_deg).max() > 0:
+        return light
+    edges_s, values = np.append(series.edges_s, end_s), np.append(light.values, 0.0)
+    return replace(light, series=replace(series, edges_s=edges_s, columns={light.signal: values}))

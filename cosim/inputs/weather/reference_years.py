@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, partial
 
 import numpy as np
@@ -38,6 +38,7 @@ class WeatherSource:
     step_s: int
     span: Clock | None
     at: Callable[[Clock], WeatherSeries]
+    filled: dict[str, int] = field(default_factory=dict)  # values of each signal
 
 
 def reference_source(region: int) -> WeatherSource:
@@ -49,11 +50,11 @@ def reference_weather(region: int, clock: Clock) -> WeatherSeries:
     if region not in range(1, 16):
         raise InputError(f"there is no weather region {region}; choose from 1 to 15")
     latitude_deg, longitude_deg, cet = _reference_year(int(region))
-    air_c, beam, diffuse = repeat_on_clock(cet, 4, clock)
+    air_c, beam, diffuse = _repeat_on_clock(cet, 4, clock)
     return WeatherSeries(clock, latitude_deg, longitude_deg, air_c, beam + diffuse, diffuse)
 
 
-def repeat_on_clock(common_year: Floats, ahead: int, clock: Clock) -> Floats:
+def _repeat_on_clock(common_year: Floats, ahead: int, clock: Clock) -> Floats:
     """Three rows of 365 days in quarter hours, `ahead` of them ahead of UTC, on any clock."""
     repeated = np.zeros((3, clock.steps))
     for year, ticks in calendar_years(clock):
