@@ -85,6 +85,12 @@ def _heads_data(rows: list[list[str]], number: int) -> bool:
     """Whether most lines below it are data of about its width."""
     width = max(2, 0.6 * sum(map(bool, rows[number])))
     below = [row for row in rows[number + 1 :] if any(row)][:_ROWS_TRIED]
+    if (
+        [is_data(row) for row in below[:3]] == [True, False, True]
+        and sum(map(bool, below[1])) >= sum(map(bool, below[2])) > 2
+        and below[1] != rows[number]
+    ):
+        return False  # it names one row of facts, and the table follows
     fitting = sum(len(row) >= width and is_data(row) for row in below)
     return len(rows[number]) > 1 and 2 * fitting >= len(below) > 0
 

@@ -41,7 +41,7 @@ def repeat_year(values: Floats, source: Clock, target: Clock, offset_s: int) -> 
 
 
 def as_one_year(wall_s: Floats) -> Floats | None:
-    """The times in one common year, if they are twelve months in order, taken from several years."""
+    """The times in one common year, if they are twelve months in order, from several years."""
     rows = np.flatnonzero(~np.isnan(wall_s))
     distances_s = np.abs(np.diff(wall_s[rows]))
     cuts = np.flatnonzero(distances_s > DAY_S) + 1

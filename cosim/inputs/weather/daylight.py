@@ -58,8 +58,8 @@ def sun_at_night(series: FileSeries, signal: str, site_deg: Site) -> str | None:
     row = lit[night][values[lit][night].argmax()]
     time_s = int(series.edges_s[row])
     return (
-        f"{place_at(series, time_s)}: {signal} is {values[row]:.4g} at {instant(time_s):%H:%M} UTC, "
-        f"when it is night at latitude {site_deg[0]:g}, longitude {site_deg[1]:g}; "
+        f"{place_at(series, time_s)}: {signal} is {values[row]:.4g} at {instant(time_s):%H:%M} "
+        f"UTC, when it is night at latitude {site_deg[0]:g}, longitude {site_deg[1]:g}; "
         f"{100 * share:.0f} % of the sun falls at night, and it peaks {abs(late_h):.1f} h "
         f"{'after' if late_h > 0 else 'before'} solar noon"
     )

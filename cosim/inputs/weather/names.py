@@ -65,7 +65,8 @@ NAMES = (
     Name(DIRECT, _with(r"bhi\b") + "|" + _with("dire[ck]t|beam", "horiz")),
     Name(DIFFUSE, _with(r"dhi\b|dif+u[sz]|dyfuz|hajasateily|rozprosz|himmelsstrahl")),
     Name(GLOBAL, _with(r"ghi\b|glo\b|gh\b|kokonaissateily") + "|" + _with("glob", _LIGHT)),
-    Name(AIR, _with(_TEMPERATURE, _OUTDOORS) + r"|(?:t ?(?:2m|amb|air|out|ext|a)|oat|dry ?bulb)\b.*"),
+    Name(AIR, _with(_TEMPERATURE, _OUTDOORS)
+         + r"|(?:t ?(?:2m|amb|air|out|ext|a)|oat|dry ?bulb)\b.*"),
     Name(AIR, _with("[a-z]*temp|[a-z]*lampotila|teplota") + "|t|tt"),
     Name(GLOBAL, r"(?!.*\bdire[ckt]t)" + _with(_LIGHT.replace("solar|", "").replace("|horiz", ""))),
 )  # fmt: skip
@@ -74,9 +75,11 @@ _OTHER = re.compile(
     _with(
         r"dew|taupunkt|dauw|rosee|rocio|rugiada|dug|dagg|kaste|wet|feucht|soil|[a-z]*boden|bodem|"
         r"ground|sol\b|suelo|suolo|grass|sea\b|water|wasser|eau|appar|feel|gefuhl|gevoel|ressenti|"
-        r"chill|max(?:im[a-z]*)?\b|min(?:im[a-z]*)?\b(?<!\d min)|modul|cell|panel|in(?:door|side|nen|ne)|"
-        r"binnen|interi|intern|room|raum|zone|[a-z]*supply|return|vorlauf|rucklauf|flow|tank|speicher|"
-        r"set ?point|soll|surface|sky temp|clear|extrat|terrestr|toa\b|tilt|poa\b|gti\b|plane|inclin|"
+        r"chill|max(?:im[a-z]*)?\b|min(?:im[a-z]*)?\b(?<!\d min)|modul|cell|panel|"
+        r"in(?:door|side|nen|ne)|speicher|"
+        r"binnen|interi|intern|room|raum|zone|[a-z]*supply|return|vorlauf|rucklauf|flow|tank|"
+        r"set ?point|soll|surface|sky temp|clear|extrat|terrestr|toa\b|tilt|poa\b|gti\b|"
+        r"plane|inclin|"
         r"geneigt|long ?wave|langwell|infrared|thermal|uv|net\b|refle[ck]|illum|source|uncert|flag|"
         r"quali|std|tempo\b|tiempo|temps\b|duration|dauer"
     )

@@ -137,6 +137,6 @@ def _span(weather: FileWeather, run_step_s: int) -> Clock:
     if end <= start:
         periods = (f"{own.signal} {s.period}" for own, s in zip(measured, spans, strict=True))
         raise InputError(
-            f"{weather.name} have no time in common ({'; '.join(periods)}); give files of one period"
+            f"{weather.name} have no time in common ({'; '.join(periods)}); give one period"
         )
     return Clock(start, step_s, (end - start) // timedelta(seconds=step_s))
