@@ -208,7 +208,7 @@ def test_temperature_alone_names_both_fixes(save):
 
 
 def test_sun_at_night_is_refused_unless_the_key_gives_the_zone(save):
-    path = save(*plain("time (UTC),outdoor_c,ghi_w_m2", ending="", late_h=8))
+    path = save("Time zone: UTC", *plain(ending="", late_h=8))
     with pytest.raises(InputError, match=r"line \d+: .*night.*weather\.zone"):
         read_weather(path, **SITE)
     for zone, warned in (("UTC", True), ("Etc/GMT-8", False)):

@@ -163,7 +163,7 @@ def _check_sun(light: Quantity, site_deg: Site, fixed_zone: bool, zone: str | No
     else:
         raise InputError(
             f"{finding}; check the site, and set `weather.zone` to the zone that the times are "
-            "really in (an offset written in each time has to be corrected in the file)"
+            "really in (an offset in each time, or in its column's name, needs correcting there)"
         )
 
 

@@ -95,7 +95,7 @@ LONGITUDE = (
 
 def recognise(title: str) -> tuple[int, Name] | None:
     """With its rank, where 0 is the surest."""
-    text = re.sub("(?<=[a-z]{2})(?=[A-Z])", " ", plain(units.without_brackets(title[:200])))
+    text = re.sub("(?<=[a-z]{2})(?=[A-Z])", " ", units.without_brackets(plain(title[:200])))
     text = " ".join(re.findall("[a-z0-9]+", text.lower()))
     if _OTHER.fullmatch(text):
         return None

@@ -53,8 +53,8 @@ class Quantity:
 
     def on(self, clock: Clock) -> Floats:
         """NaN where a gap touches a step, and outside the files."""
-        fine_s = QUARTER_S if self.smooth else gcd(clock.step_s, max(self.series.step_s, 60))
-        own = self.own_span(fine_s if fine_s >= 60 else clock.step_s)
+        fine_s = QUARTER_S if self.smooth else gcd(clock.step_s, self.series.step_s, QUARTER_S)
+        own = self.own_span(fine_s if fine_s >= 60 else gcd(clock.step_s, QUARTER_S))
         fine = FileSeries.even(self.series.name, own, {self.signal: self._means(own)})
         if self.series.typical_offset_s is None:
             means = resample(fine.columns[self.signal], own, clock).copy()

@@ -24,7 +24,8 @@ def for_run(
     weather: FileWeather, wanted: Clock, run: Clock, gaps: str
 ) -> tuple[FileWeather, Clock]:
     """With its gaps dealt with, and as much of `wanted` as it holds around the run."""
-    span, step_s = _span(weather, run.step_s), gcd(run.step_s, QUARTER_S)
+    span, aligned = _span(weather, run.step_s), run.start.timestamp() % run.step_s == 0
+    step_s = run.step_s if aligned else gcd(run.step_s, QUARTER_S)
     wanted = within(wanted, run, None if _is_typical(weather) else span, weather.name, "weather")
     held, fine_run = (
         Clock(own.start, step_s, own.steps * own.step_s // step_s) for own in (wanted, run)
