@@ -3,6 +3,7 @@
 import copy
 import logging
 import warnings
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -20,11 +21,16 @@ from cosim.grid import signals
 from cosim.grid.connection import LOW_VOLTAGE_MAX_KV
 from cosim.grid.generator import PowerGrid
 
-# Options saved in a net that would make a step depend on the last one, or skip its results.
-_IGNORED_OPTIONS = ("init", "init_vm_pu", "init_va_degree", "recycle", "only_v_results")
+# Options saved in a net that would make a step depend on the last one, skip its results, or make
+# them coarse. A saved tolerance wins over an argument that equals runpp's default.
+_IGNORED_OPTIONS = (
+    *("init", "init_vm_pu", "init_va_degree", "recycle"),
+    *("only_v_results", "ac", "tolerance_mva"),
+)
 _FIRST_TRY = {"tolerance_mva": 1e-9}
 _SECOND_TRY = {"tolerance_mva": 1e-8, "max_iteration": 50}
 _LINK_OHM_PER_KV2 = 1e-5  # on 1 MVA, a drop of 1e-5 pu
+_LINK_MVA = 10.0  # a larger load gets a stronger link
 _LOSSY = ("line", "trafo", "trafo3w", "impedance", "dcline", "tcsc", "line_dc")
 # What else takes power from a bus (1), or gives power to it (-1).
 _OWN = {
@@ -67,8 +73,8 @@ class Newton:
         # Otherwise a controller that has converged would leave the last step's results in place.
         net.controller["initial_run"] = True
         with quiet():
-            load_buses = _keep_apart(net, self.buses)
-            self._loads = pp.create_loads(net, load_buses, p_mw=0.0, name="cosim")
+            self._loads = pp.create_loads(net, self.buses, p_mw=0.0, name="cosim")
+            _keep_apart(net)
         self._initial = self._read_settings()
 
         try:
@@ -122,6 +128,8 @@ class Newton:
         if len(net.switch) and "p_from_mw" in net.res_switch:
             resistive = net.res_switch[(net.switch.et == "b") & (net.switch.z_ohm > 0)]
             loss_mw += resistive.p_from_mw.sum() + resistive.p_to_mw.sum()
+        if len(net.get("ssc", ())):
+            loss_mw += _compensator_loss_mw(net)
         row[signals.LOSS] = 1e3 * loss_mw
         row[signals.FIRST_BUILDING :] = net.res_bus.vm_pu.loc[self.buses[:-1]]
 
@@ -208,22 +216,34 @@ def voltage_dependent_buses(net: Any) -> Any:
     return loads.bus[loads.filter(regex="^const_[zi]_").any(axis=1)]
 
 
-def _keep_apart(net: Any, buses: Ints) -> Ints:
-    """Buses for our loads, clear of the net's voltage-dependent ones.
+def _keep_apart(net: Any) -> None:
+    """Moves each voltage-dependent load that shares a bus to its own, behind a short link.
 
-    pandapower averages the dependence over all loads of a bus and applies it to their sum,
-    which would change what a building draws. Such a building gets a bus behind a short link.
+    runpp averages the dependence over the loads of a bus and applies it to all power there, or
+    at a slack bus to none, while its result tables give each element its own behaviour.
     """
     dependent = voltage_dependent_buses(net)
     if dependent.empty:
-        return buses
+        return
     couplers = net.switch[net.switch.et == "b"]
-    own = buses.copy()
-    for i in np.flatnonzero(np.isin(buses, [*dependent, *couplers.bus, *couplers.element])):
-        kv = net.bus.vn_kv[buses[i]]
-        own[i] = pp.create_bus(net, kv)
-        pp.create_switch(net, buses[i], own[i], "b", z_ohm=_LINK_OHM_PER_KV2 * kv**2)
-    return own
+    taken = Counter(bus for kind in (*_OWN, "ext_grid") for bus in net[kind].bus)
+    taken.update([*couplers.bus, *couplers.element])
+    for load, bus in dependent.items():
+        if taken[bus] > 1:
+            kv, size = net.bus.vn_kv[bus], net.load.loc[load]
+            strength = max(1.0, np.hypot(size.p_mw, size.q_mvar) * abs(size.scaling) / _LINK_MVA)
+            own = pp.create_bus(net, kv, in_service=bool(net.bus.in_service[bus]))
+            pp.create_switch(net, bus, own, "b", z_ohm=_LINK_OHM_PER_KV2 * kv**2 / strength)
+            net.load.loc[load, "bus"] = own
+
+
+def _compensator_loss_mw(net: Any) -> float:
+    """In the resistance of static synchronous compensators, which no result table holds."""
+    given, result = net.ssc, net.res_ssc
+    outer = result.vm_pu * np.exp(1j * np.radians(result.va_degree))
+    inner = result.vm_internal_pu * np.exp(1j * np.radians(result.va_internal_degree))
+    drop_kv = abs(outer - inner) * net.bus.vn_kv[given.bus].to_numpy()
+    return float((drop_kv**2 * given.r_ohm / (given.r_ohm**2 + given.x_ohm**2)).sum())
 
 
 def _highest(results: Any) -> float:

@@ -167,6 +167,46 @@ def test_a_building_keeps_constant_power_beside_a_voltage_dependent_load():
     assert drawn_kw == pytest.approx(DESIGN_KW.sum() + 10 * row[N + 13] ** 2, abs=1e-4)
 
 
+@pytest.mark.parametrize("place", ["alone", "building", "coupled", "slack", "switched off"])
+def test_each_element_keeps_its_behaviour_beside_a_voltage_dependent_load(place):
+    grid = district()
+    net, end = grid.net, grid.buses[13]
+    net.ext_grid["vm_pu"] = 1.03
+    bus = other = {"building": end, "slack": net.ext_grid.bus[0]}.get(place)
+    if bus is None:
+        bus = other = pp.create_bus(net, 0.4, in_service=place != "switched off")
+        pp.create_line(net, end, bus, 1e-6, "NAYY 4x50 SE")
+    if place == "coupled":
+        pp.create_switch(net, bus, other := pp.create_bus(net, 0.4), "b")
+    pp.create_load(net, bus, 0.01, const_z_p_percent=100)
+    pp.create_load(net, other, 0.004, const_i_p_percent=100)
+    pp.create_load(net, other, 0.02)
+    pp.create_sgen(net, other, 0.015)
+    flow = PowerFlow(grid, "fast", 0.95)
+    row = flow.solve(DESIGN_KW, 0.0)
+    pu = 1.03 if place == "slack" else row[N + 13]
+    own_kw = 0 if place == "switched off" else 10 * pu**2 + 4 * pu + 20 - 15
+    drawn_kw = named(row)["import_kw"] - named(row)["grid_loss_kw"] - DESIGN_KW.sum()
+    assert [drawn_kw, flow.own_kw] == pytest.approx([own_kw, own_kw], abs=1e-4)
+
+
+def test_a_compensators_loss_is_grid_loss():
+    net = pp.create_empty_network()
+    source, end = pp.create_buses(net, 2, 20)
+    pp.create_ext_grid(net, source)
+    pp.create_line_from_parameters(net, source, end, 10, 0.1, 0.4, 0, 1)
+    pp.create_ssc(net, end, r_ohm=1, x_ohm=5, set_vm_pu=1.01)
+    row = named(PowerFlow(PowerGrid(net, [end], end, []), "fast", 1).solve(np.array([500.0]), 0))
+    assert row["import_kw"] == pytest.approx(500 + row["grid_loss_kw"], abs=1e-4)
+
+
+@pytest.mark.parametrize("saved", [{"tolerance_mva": 0.01, "max_iteration": 1}, {"ac": False}])
+def test_saved_options_do_not_make_the_result_coarse(saved):
+    pp.set_user_pf_options((grid := district()).net, **saved)
+    ours, clean = (PowerFlow(g, "pandapower", 0.95).solve(DESIGN_KW, 0) for g in (grid, district()))
+    np.testing.assert_allclose(ours[:6], clean[:6], rtol=1e-6)  # runpp's tolerance on the losses
+
+
 def test_a_tap_changer_acts_and_keeps_its_position():
     flow = PowerFlow(with_tap_changer(), "fast", 0.95)
     assert flow.route == "pandapower" and "controller" in flow.reason
