@@ -1,10 +1,11 @@
 """The signals that are sums of others: the study's totals, `net_kw` and `plant_kw`."""
 
+import math
 from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
 from cosim.district.signals import Row, Signals
-from cosim.errors import Problems
+from cosim.errors import InputError, Problems
 from cosim.fmi.signal_sums import Sum
 from cosim.fmi.units import named_unit
 from cosim.study.load import Case
@@ -39,7 +40,13 @@ def derive_totals(case: Case, signals: Signals, problems: Problems) -> None:
     sums: dict[int, Sum] = {}
     for slot, total in totals.items():
         with problems.gather(case.place(total.key)):
-            sums[slot] = signals.source(total.formula, total.row)
+            source = signals.source(total.formula, total.row)
+            if not all(map(math.isfinite, [source.constant, *source.weights.values()])):
+                raise InputError(
+                    f"'{total.formula}' is not finite; look for a division by zero or a number "
+                    "that is too large"
+                )
+            sums[slot] = source
     uses = {slot: [n for n in source.weights if n in sums] for slot, source in sums.items()}
     try:
         order = list(TopologicalSorter(uses).static_order())

@@ -143,3 +143,18 @@ def test_a_large_study_with_a_bad_key_is_not_set_up_to_find_more(tmp_path, monke
     monkeypatch.setattr("cosim.execution.setup.load_inputs", None)
     with pytest.raises(cosim.InputError, match=r"time\.days: should be less"):
         cosim.run("booster", "mpc-naive", out=tmp_path / "out", overrides=MANY | {"time.days": 1e9})
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "cause"),
+    [
+        ("grid.building_kw", "9**9**9**9", "is not finite"),
+        ("grid.building_kw", "load_kw / 0", "is not finite"),
+        ("grid.plant_kw", "0 / 0", "is not finite"),
+        ("heat_network.service_pipe_m", 1e300, "the limit is 100,000"),
+    ],
+)
+def test_a_number_that_cannot_be_is_refused_before_the_run(small, key, value, cause):
+    with pytest.raises(cosim.InputError, match=f"{key}.*{cause}") as refused:
+        small.run(keys={key: value})
+    assert len(refused.value.problems) == 1

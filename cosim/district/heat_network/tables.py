@@ -13,6 +13,7 @@ from cosim.inputs.tables.table import read_table
 from cosim.study.keys.heat import Column, HeatNetwork
 
 MAX_PIPES = 20_000
+MAX_LENGTH_M = 100_000
 _LARGEST = {"inner_diameter_m": 2.0, "wall_m": 0.1, "insulation_m": 1.0, "insulation_w_mk": 5.0}
 
 
@@ -101,7 +102,7 @@ def read_links(network: HeatNetwork, nodes: Nodes) -> list[Link]:
         if math.isnan(length_m):
             ends = [nodes.positions_m.get(name, math.nan) for name in (start, end)]
             length_m = abs(ends[1] - ends[0])
-        if not 0 < length_m <= 100_000:
+        if not 0 < length_m <= MAX_LENGTH_M:
             out_of_range["length_m"].append(
                 f"{place}: length_m is {'missing' if math.isnan(length_m) else length_m}; give up "
                 "to 100000 m, or both nodes' x_m and y_m"

@@ -9,7 +9,7 @@ from cosim_fmus.network import MAX_ITEMS
 
 from cosim.district.buildings import Buildings
 from cosim.district.heat_network.pipe_sizes import bore, size_for, size_near
-from cosim.district.heat_network.tables import Link, Nodes, read_links, read_nodes
+from cosim.district.heat_network.tables import MAX_LENGTH_M, Link, Nodes, read_links, read_nodes
 from cosim.errors import InputError, Problems, suggest
 from cosim.study.keys.heat import HeatNetwork
 
@@ -21,6 +21,11 @@ Feeds = dict[str, tuple[int, str]]
 
 
 def load_topology(network: HeatNetwork, buildings: Buildings) -> Topology:
+    if network.service_pipe_m > MAX_LENGTH_M:
+        raise InputError(
+            f"heat_network.service_pipe_m is {network.service_pipe_m:g}, and the limit is "
+            f"{MAX_LENGTH_M:,}; give the length in metres"
+        )
     table = read_nodes(network)
     links, sources = read_links(network, table), [name.lower() for name in network.sources]
     root = sources[0]
