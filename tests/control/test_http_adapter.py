@@ -283,3 +283,10 @@ def test_a_busy_port_and_an_unknown_option_are_bad_input(cli, echo):
     assert code == 2 and "--port" in output
     code, output = cli(*busy, "--option", "topc=60")
     assert code == 2 and "did you mean 'top_c'" in output
+
+
+def test_a_signal_that_the_served_controller_requires_is_checked(small, echo, monkeypatch):
+    monkeypatch.setattr(Echo, "required_sensors", ("tank_mean_c", "room_c"))
+    monkeypatch.setattr(Echo, "required_forecasts", ("wind_kw",))
+    with pytest.raises(cosim.InputError, match="the sensors room_c and the forecasts wind_kw,"):
+        small.run(keys={"controller.use": echo.url})

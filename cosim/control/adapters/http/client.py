@@ -71,11 +71,13 @@ class _Remote:
     def setup(self, site: Building, /) -> None:
         with self._starting():
             reply = self._call("setup", {"site": protocol.write_site(site)}, None)
-            horizon_s, outputs = self._seconds(reply, "horizon_s", 0), reply.get("outputs", [])
-            if not isinstance(outputs, list) or not all(isinstance(n, str) for n in outputs):
-                raise self._malformed("outputs", "a list of names")
+            horizon_s = self._seconds(reply, "horizon_s", 0)
+            for key in protocol.NAME_LISTS:
+                names = reply.get(key, [])
+                if not isinstance(names, list) or not all(isinstance(n, str) for n in names):
+                    raise self._malformed(key, "a list of names")
+                setattr(self, key, tuple(names))
         self.horizon_s = Controller.horizon_s if horizon_s is None else horizon_s
-        self.outputs: Any = tuple(outputs)
 
     def step(self, obs: Observation) -> Any:
         reply = self._call("step", protocol.write_observation(obs), None)

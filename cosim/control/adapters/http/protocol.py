@@ -14,6 +14,7 @@ from cosim.errors import InputError
 
 VERSION = 1
 MAX_BODY_BYTES = 64 * 2**20
+NAME_LISTS = ("outputs", "required_sensors", "required_forecasts")  # in the reply to a setup
 
 Message = dict[str, Any]
 

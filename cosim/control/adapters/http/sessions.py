@@ -97,7 +97,8 @@ class Sessions:
             controller.setup(site)
             paths = [path_of(self._kind), *former_paths(self._kind)]
             session.owners = [f"{path}:{site.name}" for path in paths]
-            return {"horizon_s": int(controller.horizon_s), "outputs": list(controller.outputs)}
+            lists = {key: list(getattr(controller, key)) for key in protocol.NAME_LISTS}
+            return {"horizon_s": int(controller.horizon_s), **lists}
         if action == "step":
             with _reading():
                 obs = protocol.read_observation(message)
