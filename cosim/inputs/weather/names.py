@@ -33,6 +33,7 @@ _LIGHT = (
     "ensoleill|naslonecz|horiz"
 )
 _MODEL = "(?: [a-z][a-z0-9 ]*)?"  # Open-Meteo appends the model's name
+_PARTS = ((GLOBAL, "shortwave"), (DIFFUSE, "diffuse"), (DIRECT, "direct"))
 # The first that fits a column holds, and of two columns that of the earlier name is taken.
 NAMES = (
     *(Name(s, "(?:district )?" + s.replace("_", " "), unit=u) for s, u in
@@ -48,12 +49,8 @@ NAMES = (
     Name(AIR, "temperature 2m mean"),
     Name(AIR, "temperature 2m" + _MODEL, "instant"),
     Name(GLOBAL, "shortwave radiation sum"),
-    *(Name(signal, words + ending, timing)
-      for ending, timing in (("(?! instant)" + _MODEL, "end"), (" instant" + _MODEL, "instant"))
-      for signal, words in (
-          (GLOBAL, "shortwave radiation"), (DIFFUSE, "diffuse radiation"),
-          (DIRECT, "direct radiation"),
-      )),
+    *(Name(signal, f"{word} radiation(?! instant){_MODEL}", "end") for signal, word in _PARTS),
+    *(Name(signal, f"{word} radiation instant{_MODEL}", "instant") for signal, word in _PARTS),
     # TMY3, EnergyPlus and NASA POWER.
     Name(AIR, "dry bulb", "instant"),
     Name(AIR, ".*site outdoor air drybulb temperature"),

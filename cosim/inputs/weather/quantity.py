@@ -75,7 +75,7 @@ class Quantity:
             wraps = self.series.typical_offset_s is not None and own_s[-1] <= 366 * DAY_S
             period = own_s[-1] if wraps and sound.all() else None
             middles_s = wanted_s[:-1] + clock.step_s / 2
-            return np.interp(middles_s, read_s[sound], values[sound], period=period)
+            return np.asarray(np.interp(middles_s, read_s[sound], values[sound], period=period))
         if not sound.all():  # so that a gap does not darken its neighbours
             values = np.interp(own_s[:-1], own_s[:-1][sound], values[sound])
         amounts, moved_s = values * np.diff(own_s), own_s + self.late_s

@@ -47,7 +47,7 @@ def as_source(weather: FileWeather, step_s: int = QUARTER_S, region: int = 13) -
     span = _span(weather, step_s)
     rows = {signal: own.on(span) for signal, own in weather.needed.items()}
     if NORMAL in rows:
-        middles_s = edges_s(span)[:-1] + span.step_s / 2
+        middles_s = edges_s(span)[:-1].astype(np.float64) + span.step_s / 2
         rows[DIRECT] = rows[NORMAL] * daylight.sun_height(middles_s, weather.site_deg).clip(0)
     if GLOBAL not in rows:
         rows[GLOBAL] = rows[DIRECT] + rows[DIFFUSE]
