@@ -17,6 +17,7 @@ from cosim.inputs.tables.stated_units import stated_unit
 from cosim.inputs.times.zones import instant
 from cosim.inputs.weather.daylight import from_noon_h, sun_at_night
 from cosim.inputs.weather.files import combine, read_file, read_format, sun_signals
+from cosim.inputs.weather.names import recognise
 from cosim.inputs.weather.quantity import AIR, GLOBAL, Quantity, WeatherFile
 from cosim.inputs.weather.source import as_source
 from cosim.inputs.weather.tables import candidates, open_table, read_table
@@ -61,11 +62,15 @@ def _half(table: TimeSeriesFile, given: Mapping[str, Any]) -> Inspection | None:
     held = candidates(table)
     signal = AIR if AIR in held else GLOBAL
     column, name = held[signal][0] if signal in held else ("", None)
-    if not name or not (name.timing or name.zone or name.pattern.startswith("temperature")):
+    if not name:
         return None
+    alone = signal == GLOBAL and all(recognise(table.cells.title(own)) for own in table.names)
+    if not (alone or name.timing or name.zone or name.pattern.startswith("temperature")):
+        return None
+    unit = name.unit or ("W/m2" if signal == GLOBAL else None)
     implied = {
         "column": table.cells.title(column),
-        "unit": None if stated_unit(table.cells, column, signal) else name.unit,
+        "unit": None if stated_unit(table.cells, column, signal) else unit,
         "zone": name.zone,
         "stamps": "end" if name.timing == "end" else None,
     }
@@ -129,6 +134,8 @@ def _report(path: Path, file: WeatherFile, keys: dict[str, Any], doubts: list[st
         for own in shown
         if not own.unit
     ]
+    if file.zone_text == "UTC, standard time" and "zone" not in keys:
+        doubts.append("unless it states UTC, a run takes it in `time.zone`; otherwise set `zone`")
     extents = np.array([_extent(own) for own in weather.needed.values()])
     first_s, last_s, longest_s = extents[:, 0].max(), extents[:, 1].min(), extents[:, 2].max()
     if longest_s and "gaps" not in keys:

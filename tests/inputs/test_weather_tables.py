@@ -93,15 +93,23 @@ def test_tmy3_agrees_with_pvlib(save, separator):
 
 def test_nsrdb_snapshots_at_half_past_stand_for_their_hour(save):
     head = [
-        "Source,Location ID,Latitude,Longitude,Time Zone,Elevation,Local Time Zone,GHI Units",
-        "NSRDB,1,52.5,13.4,0,30,1,w/m2",
-        "Year,Month,Day,Hour,Minute,Clearsky GHI,GHI,Dew Point,Temperature",
+        "Source,Location ID,Latitude,Longitude,Time Zone,Elevation,GHI Units,Local Time Zone,Version",
+        "NSRDB,1,52.5,13.4,0,30,w/m2,1,c",
+        "Year,Month,Day,Hour,Minute,Clearsky GHI,Temperature,Dew Point,GHI",
     ]
     rows = zip(HOURS, AIR, SUN, strict=True)
-    path = save(*head, *(f"2021,6,{t.day},{t.hour},30,900,{s},1,{a}" for t, a, s in rows))
+    path = save(*head, *(f"2021,6,{t.day},{t.hour},30,900,{a},1,{s}" for t, a, s in rows))
     day = read_weather(path, DAY).at(DAY)
     assert day.ghi_w_m2 == pytest.approx(SUN[24:48])
     assert day.outdoor_c == pytest.approx(AIR[24:48])
+
+
+def test_months_from_several_years_at_half_past_are_a_whole_typical_year(save):
+    times = pd.date_range("2019-01-01 00:30", periods=8760, freq="h")
+    rows = (f"{2000 + 4 * (t.month % 3)}-{t:%m-%dT%H:%M}Z,{t.month},0" for t in times)
+    year = Clock(datetime(2024, 1, 1, tzinfo=UTC), 3600, 366 * 24)
+    air_c = read_weather(save("time,temp_air,ghi", *rows), year, **SITE).at(year).outdoor_c
+    assert air_c[12::24] == pytest.approx(pd.date_range("2024", periods=366).month.to_numpy())
 
 
 def test_energyplus_results_add_the_beam_to_diffuse_light(save):

@@ -88,6 +88,8 @@ def _as_typical_year(series: FileSeries, ahead_s: int) -> FileSeries:
     year = instant(int(series.edges_s[len(series.edges_s) // 2]) + ahead_s).year
     first_s = round(instant(0).replace(year=year).timestamp()) - ahead_s
     last_s = first_s + (366 if year % 4 == 0 else 365) * DAY_S
+    if series.edges_s[-1] - series.edges_s[0] >= last_s - first_s:  # its end meets its start
+        return replace(series, typical_offset_s=ahead_s)
     before, after = (
         [first_s][: int(series.edges_s[0] > first_s)],
         [last_s][: int(series.edges_s[-1] < last_s)],

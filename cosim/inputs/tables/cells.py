@@ -240,6 +240,8 @@ def _by_column(raw: Cells, rows: Any, header: Header, series: bool) -> Cells:
 
     cells = Cells(path, raw.separator, {}, raw.lines[keep], above=header.above)
     nearest = [row for row in header.above[-1:] if len(row) == len(names) > 2]
+    if nearest and is_data(nearest[0]) and any(sum(map(bool, r)) > 2 for r in header.above[-2:-1]):
+        nearest = []  # facts that the line above them names, as wide as the table by chance
     remarks = [*below.values(), *(row for row in nearest if sum(map(bool, row)) > 1)]
     for index, name in enumerate(names):
         present = widths > index
