@@ -84,11 +84,15 @@ class Instance:
         for item in archive.variables.values():
             if item.size > 1 and item.settable:
                 self._arrays.setdefault(item.reference, []).append(_typed(item, item.start or 0))
+        # pythonfmu, which our exports use too, reports an exception only with logging on. Other
+        # tools would then log every call.
+        tool = archive.description.generationTool or ""
+        logs = archive.ours or tool.lower().startswith("pythonfmu")
         try:
             if archive.fmi3:
-                self._fmu.instantiate(logMessage=_log)
+                self._fmu.instantiate(logMessage=_log, loggingOn=logs)
             else:
-                self._fmu.instantiate(callbacks=_callbacks())
+                self._fmu.instantiate(callbacks=_callbacks(), loggingOn=logs)
         except Exception:
             raise self.failure("it could not be instantiated") from None
 

@@ -172,3 +172,32 @@ def test_bad_requests_are_named_together_and_no_file_is_lost(tmp_path):
     with pytest.raises(cosim.InputError, match=r"--scenario.*mpc-perfect"):
         export_fmu("controller", tmp_path / "y.fmu", study="booster")
     assert out.read_text() == "mine" and list(tmp_path.iterdir()) == [out]
+
+
+def test_a_missing_signal_is_named_inside_the_fmu(small):
+    use = small.plugin("""
+        class Mine(cosim.Controller):
+            def setup(self, building):
+                self.required_sensors = ["room_c"] * (building.parameters["tank.volume_m3"] > 50)
+    """)
+    fmu, keys = small.folder / "mine.fmu", small.keys | {"controller.use": use}
+    export_fmu("controller", fmu, 2, "booster", "mpc-perfect", "b01", keys)
+    keys = keys_for(fmu)
+    keys["controller.options"]["parameters"]["tank.volume_m3"] = 51
+    with pytest.raises((cosim.InputError, cosim.RunError), match="needs the sensors room_c,"):
+        small.run(keys=keys)
+
+
+def test_the_grid_gives_its_outputs_in_initialisation_mode(small):
+    export_fmu("grid", fmu := small.folder / "grid.fmu", study="booster", overrides=small.keys)
+    folder = fmpy.extract(fmu, small.folder / "unpacked")
+    description = fmpy.read_model_description(folder)
+    references = {v.name: [v.valueReference] for v in description.modelVariables}
+    grid = fmpy.instantiate_fmu(folder, description)
+    grid.setupExperiment()
+    grid.enterInitializationMode()
+    grid.setReal(references["b01.net_kw"], [20.0])
+    early = grid.getReal(references["import_kw"])
+    grid.exitInitializationMode()
+    assert early == grid.getReal(references["import_kw"]) and early[0] > 20
+    grid.freeInstance()

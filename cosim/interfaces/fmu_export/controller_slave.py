@@ -11,6 +11,7 @@ import numpy as np
 from cosim.control.assignment import Assignment
 from cosim.control.instance import ControllerInstance, Fault
 from cosim.control.interface import Building, Observation
+from cosim.control.observations import SignalNames
 from cosim.errors import RunError
 from cosim.interfaces.fmu_export.slave import Slave
 from cosim.plugins import source_file
@@ -53,6 +54,7 @@ class ControllerSlave(Slave):
             self.instance_name, use, plan["options"], plan["period_s"], building, (0,)
         )
         self._instance = ControllerInstance(assignment)
+        SignalNames(tuple(plan["sensors"]), (), tuple(plan["forecasts"])).check(self._instance)
         if self._instance.requirements.horizon_s > plan["length"] * plan["period_s"]:
             raise RunError(f"{self._name} needs a longer forecast; export with --building for it")
 

@@ -35,18 +35,33 @@ def pack_grid(case: "Case", setup: "Setup") -> dict[str, bytes]:
 
 
 class GridSlave(Slave):
+    _initialising = False
+
     def __init__(self, **given: Any) -> None:
         super().__init__(**given)
         net = pp.from_json_string(Path(self.resources, "net.json").read_text(encoding="utf-8"))
         grid = PowerGrid(net, self.plan["buses"], self.plan["plant_bus"], [])
         self._flow = PowerFlow(grid, self.plan["solver"], self.plan["power_factor"])
 
+    def enter_initialization_mode(self) -> None:
+        self._initialising = True
+
     def exit_initialization_mode(self) -> None:
+        self._initialising = False
+        self._solve_start()
+
+    def get_real(self, references: list[int]) -> list[float]:
+        if self._initialising:  # a master may already read outputs, to start other FMUs from them
+            self._solve_start()
+        return super().get_real(references)
+
+    def _solve_start(self) -> None:
         before = self._flow.get_state()  # no step has passed, so no tap may stay moved
         self._solve()
         self._flow.set_state(before)
 
     def do_step(self, time_s: float, step_s: float) -> bool:
+        self._initialising = False  # a restored state may have ended it
         self._solve()
         return True
 
