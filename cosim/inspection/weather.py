@@ -67,10 +67,11 @@ def _half(table: TimeSeriesFile, given: Mapping[str, Any]) -> Inspection | None:
     alone = signal == GLOBAL and all(recognise(table.cells.title(own)) for own in table.names)
     if not (alone or name.timing or name.zone or name.pattern.startswith("temperature")):
         return None
-    unit = name.unit or ("W/m2" if signal == GLOBAL else None)
+    unit = stated_unit(table.cells, column, signal) or name.unit
+    unit = unit or ("W/m2" if signal == GLOBAL else None)
     implied = {
         "column": table.cells.title(column),
-        "unit": None if stated_unit(table.cells, column, signal) else unit,
+        "unit": None if stated_unit(table.cells, column) else unit,
         "zone": name.zone,
         "stamps": "end" if name.timing == "end" else None,
     }
