@@ -15,7 +15,6 @@ from cosim.errors import InputError, RunError
 from cosim.optimise.matrices import Matrices, is_convex
 
 _SIMPLEX_VARIABLES = 50_000  # beyond this, the interior-point method is faster
-_WELL_SCALED = 100  # matrices within this factor of 1 need no scaling
 _FEASIBLE = 1e-7  # HiGHS's own tolerance
 
 
@@ -52,8 +51,7 @@ class NoVariables:
 class Piqp:
     def __init__(self, matrices: Matrices) -> None:
         m = self._m = matrices
-        self._checked = self._well_scaled = False
-        self._kept: Any = None
+        self._checked = False
         parts = {
             "P": m.p, "c": m.c, "A": m.a, "b": m.b, "G": m.g, "h_l": m.low, "h_u": m.high,
             "x_l": m.x_low, "x_u": m.x_high,
@@ -64,10 +62,6 @@ class Piqp:
         m = self._m
         if m.p.varies or not self._checked:
             _require_convex(m)
-        if m.p.varies or m.a.varies or m.g.varies or not self._checked:
-            sizes = np.abs(np.concatenate([m.p.values, m.a.values, m.g.values]))
-            fit = (sizes >= 1 / _WELL_SCALED) & (sizes <= _WELL_SCALED)
-            self._well_scaled = bool((fit | (sizes == 0)).all())
         self._checked = True
         for solver in self._attempts():
             if (status := solver.solve()) == piqp.Status.PIQP_SOLVED:
@@ -78,18 +72,13 @@ class Piqp:
         raise RunError(f"PIQP found no solution: {status.name}")
 
     def _attempts(self) -> Iterator[Any]:
-        """The quickest first.
+        """No solver is kept, since `update` undoes its last scaling with a rounding error.
 
-        Only a solver that does not scale is kept. `update` undoes the last scaling with a rounding
-        error, which would make a resumed run differ from an unbroken one.
+        That would make a resumed run differ from an unbroken one.
         """
-        if self._well_scaled:
-            if self._kept is None:
-                self._kept = self._new_solver(preconditioner_iter=0)
-            else:
-                self._kept.update(**self._all)
-            yield self._kept
-        yield self._new_solver()
+        solver = self._new_solver()
+        solver.update(**self._all)  # scales once more, to the same bits as in stored runs
+        yield solver
         yield self._new_solver(
             preconditioner_scale_cost=True, iterative_refinement_always_enabled=True
         )

@@ -58,6 +58,7 @@ class Model:
     resource: tuple[float, ...]
     state_version: int  # raised when the model's own state changes its layout or its meaning
     needed_inputs: tuple[str, ...]  # whose start values describe no real device
+    assumed_inputs: tuple[tuple[str, str], ...]  # with what their start values assume
     checks: tuple[Check, ...]
 
     def variables(self) -> list[Variable]:
@@ -82,8 +83,11 @@ def parse(name: str, text: str) -> Model:
     resource = tuple(document.get("resource", ()))
     scalars, version = _variables(name, document), document.get("state_version", 1)
     needed = tuple(document.get("needed_inputs", ()))
+    assumed = tuple(document.get("assumed_inputs", {}).items())
     checks = tuple(Check(key, **table) for key, table in document.get("audit", {}).items())
-    return Model(name, document["description"], scalars, groups, resource, version, needed, checks)
+    return Model(
+        name, document["description"], scalars, groups, resource, version, needed, assumed, checks
+    )
 
 
 def _variables(model: str, table: dict[str, Any]) -> tuple[Variable, ...]:

@@ -76,6 +76,35 @@ def test_a_tank_whose_cold_water_is_not_the_substations(small):
     assert found["preheating balance (tank)"]["residual"] == pytest.approx(draw_kg_s * 4.186 * 2)
 
 
+@pytest.mark.parametrize("share", [0.5, 1])
+def test_a_tank_and_a_tap_on_one_substation_count_together(small, share):
+    draw = {"hot_water_kg_s": f"{share} * hot_water_kg_s"}
+    keys = {
+        "district.devices.tank.inputs": draw,
+        "district.devices.tap": {"model": "tap", "prefix": "tap_", "inputs": draw},
+    }
+    names = ["preheating balance (tank)", "preheating balance (tap)"]
+    assert list(failures(small.run("simple", QUARTER_DAY | keys))) == names * (share == 1)
+
+
+@pytest.mark.parametrize("connected", [["b02"], ["b01", "b03"]])
+def test_buildings_off_the_heat_network_raise_no_alarm(tmp_path, connected):
+    keys = {f"district.devices.{name}.buildings": connected for name in ("substation", "tap")}
+    run = cosim.run(
+        "booster",
+        "uncoupled",
+        out=tmp_path,
+        overrides=QUARTER_DAY | keys | {"district.buildings": 3},
+    )
+    assert run.kpis["space_heat_mwh"] > 0 and not failures(run)
+
+
+def test_an_ideal_source_is_listed_as_not_checked(small):
+    keys = {"heat_network": None, "grid.plant_kw": 0, "kpis": None, "report": None}
+    last = small.run("simple", QUARTER_DAY | keys).info["audit"][-1]
+    assert (last["name"], last["verdict"]) == ("supply_c (substation)", "not checked")
+
+
 def test_inputs_that_lag_a_coupling_step_leave_the_balances_closed(small):
     """The buffer steps before the tank whose rod feeds it, and reads a state."""
     buffer = {

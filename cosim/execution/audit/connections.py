@@ -6,7 +6,7 @@ from cosim_fmus import catalogue
 
 from cosim.clock import format_time
 from cosim.district.wiring import FmuSpec
-from cosim.execution.audit.findings import Finding
+from cosim.execution.audit.findings import Finding, not_checked
 from cosim.execution.setup import Setup
 from cosim.fmi.units import is_rate
 from cosim.results.audit import FAILED, PASSED
@@ -27,6 +27,15 @@ def connection_findings(setup: Setup, silent_wires: Sequence[str] | None) -> Ite
     advice = "connect it under `inputs` or `setpoints`, or give it a value under `parameters`"
     place = next((key for key, _ in owners), "")
     yield _finding("inputs with a value", setup, faults, place, advice)
+    assumed = {}
+    for fmu in fmus:
+        given = {variable.name for variable, _ in (*fmu.parameters, *fmu.inputs)}
+        for name, meaning in catalogue.declared(fmu.model).assumed_inputs if fmu.model else ():
+            if name not in given:
+                assumed[f"{name} ({fmu.key.rpartition('.')[2]})"] = (
+                    f"it is not connected, so {meaning}"
+                )
+    yield from (not_checked(name, reason) for name, reason in assumed.items())
     if setup.district.external and silent_wires is not None:
         yield _finding("attached simulators", setup, silent_wires, "simulators", "")
 

@@ -1,13 +1,14 @@
 """Checks the balances and limits that the shipped models declare, at every coupling step."""
 
 from collections.abc import Iterator, Sequence
+from itertools import permutations
 from typing import Any
 
 import numpy as np
 from cosim_fmus import catalogue
 from cosim_fmus.declaration import Check
 
-from cosim.arrays import Floats
+from cosim.arrays import Floats, Ints
 from cosim.execution.audit.findings import Finding, Tally, not_checked
 from cosim.execution.audit.variables import Reading, Variables
 from cosim.execution.setup import Setup
@@ -30,9 +31,23 @@ class _Device:
         self.key, self.name = fmus[0].key, fmus[0].key.rpartition(".")[2]
         self._places = ["the district" if f.row is None else setup.names[f.row] for f in fmus]
         self._readings: dict[str, Reading] = {}
+        self._sharing: dict[str, list[tuple[_Device, Ints, Ints]]] = {}
         self.checks = catalogue.declared(fmus[0].model or "").checks
         self.begin(np.ones((setup.plant.layout.size, 2)))
         self.checks = tuple(check for check in self.checks if self._applies(check))
+
+    def share(self, other: "_Device") -> None:
+        """Where one device feeds both, such as a tank and a tap, a balance counts what both take."""
+        for check in self.checks:
+            feeders = [device._readings.get(str(check.in_kw)) for device in (self, other)]
+            slots = [own.slots for own in feeders if own and own.slots is not None]
+            if len(slots) == 2 and check.name in (own.name for own in other.checks):
+                common, own, theirs = np.intersect1d(slots[0], slots[1], return_indices=True)
+                entry = other, own[common >= 0], theirs[common >= 0]
+                self._sharing.setdefault(check.name, []).append(entry)
+
+    def taken_kw(self, name: str) -> Any:
+        return self._evaluate(next(own.out_kw for own in self.checks if own.name == name))
 
     def begin(self, signals: Floats) -> None:
         self._signals, self._values = signals, dict[tuple[str, bool], Floats]()
@@ -45,6 +60,9 @@ class _Device:
             residuals = self._evaluate(check.excess)
         else:
             in_kw, out_kw = self._evaluate(check.in_kw), self._evaluate(check.out_kw)
+            for other, own, theirs in self._sharing.get(check.name, ()):
+                out_kw = np.array(out_kw)
+                out_kw[own] += other.taken_kw(check.name)[theirs]
             residuals = in_kw - out_kw
             if check.stored_kwh:
                 stored_kwh = self._evaluate(check.stored_kwh)
@@ -72,8 +90,8 @@ class _Device:
             if name not in self._readings:
                 self._readings[name] = self._variables.reading(self._numbers, name)
             reading = self._readings[name]
-            if reading.known is not None:
-                self._known = self._known * reading.known
+            if reading.slots is not None:
+                self._known = self._known * (reading.slots >= 0)[:, np.newaxis]
             if (name, earlier) not in self._values:
                 self._values[name, earlier] = reading.values(self._signals, earlier)
             return self._values[name, earlier]
@@ -92,6 +110,8 @@ class DeviceAudit:
         for number, fmu in enumerate(fmus):
             numbers.setdefault(fmu.key, []).append(number)
         self._devices = [_Device(setup, variables, n) for n in numbers.values() if fmus[n[0]].model]
+        for device, other in permutations(self._devices, 2):
+            device.share(other)
         self._foreign = [fmus[n[0]] for n in numbers.values() if not fmus[n[0]].model]
         self.tallies = {f"{d.key}: {c.name}": Tally() for d in self._devices for c in d.checks}
         self.tallies[_COLDEST] = Tally()
@@ -127,6 +147,7 @@ class DeviceAudit:
         with np.errstate(all="ignore"):
             for device in self._devices:
                 device.begin(signals)
+            for device in self._devices:
                 for check in device.checks:
                     found = device.residuals(check, self._step_s / 3600)
                     self.tallies[f"{device.key}: {check.name}"].add(*found, *when)

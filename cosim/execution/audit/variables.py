@@ -1,18 +1,15 @@
 """Works out, from the plant's signals, what the variables of a device's FMUs were."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from cosim_fmus import catalogue
 from scipy import sparse
 
-from cosim.arrays import Floats
+from cosim.arrays import Floats, Ints
 from cosim.district.assemble import WiredDistrict
-from cosim.district.wiring import FmuSpec
 from cosim.fmi.signal_sums import Sum, stack
 
 
@@ -23,7 +20,7 @@ class Reading:
     constants: Floats
     after: Any  # sparse matrices of places by signals, or None
     before: Any
-    known: Floats | None = None  # 0 at the places that lack the variable
+    slots: Ints | None = None  # of another device's output; -1 at the places that lack it
 
     def values(self, signals: Floats, earlier: bool) -> Floats:
         """`signals` has a column for each instant, so one more than there are steps."""
@@ -41,6 +38,7 @@ class Reading:
 class Variables:
     def __init__(self, district: WiredDistrict) -> None:
         self._fmus, self._size = district.fmus, district.signals.layout.size
+        self._buildings = district.signals.layout.buildings
         self._writer = {o.slot: n for n, fmu in enumerate(self._fmus) for o in fmu.outputs}
 
     def reading(self, numbers: Sequence[int], name: str) -> Reading:
@@ -61,17 +59,16 @@ class Variables:
                 found.append(sources[full])
             return self._stack([(numbers[0], source) for source in found])
         # A device of the whole district meets one such device in each building.
-        rows = sorted({fmu.row for fmu in self._fmus if fmu.row is not None})
         places = [(n, self._fmus[n].row) for n in numbers]
         if first.row is None and groups:
-            places = [(numbers[0], row) for row in rows]
+            places = [(numbers[0], row) for row in range(self._buildings)]
         feeders = {n: self._feeders(n, owner) for n in numbers}
         sums = [
             sum((self._sources(other)[variable] for other in feeders[n].get(row, [])), Sum())
             for n, row in places
         ]
-        known = np.array([[float(bool(source.weights))] for source in sums])
-        return self._stack([(len(self._fmus), source) for source in sums], known)
+        slots = np.array([min(source.weights, default=-1) for source in sums])
+        return self._stack([(len(self._fmus), source) for source in sums], slots)
 
     def _sources(self, number: int) -> dict[str, Sum]:
         fmu = self._fmus[number]
@@ -80,22 +77,16 @@ class Variables:
         sources |= {variable.name: source for variable, source in fmu.inputs}
         return sources | {o.variable.name: _Output({o.slot: 1.0}) for o in fmu.outputs}
 
-    @cached_property
-    def _readers(self) -> Counter[int]:
-        return Counter(slot for fmu in self._fmus for slot in _read_slots(fmu))
-
     def _feeders(self, number: int, model: str) -> dict[int | None, list[int]]:
-        """By building, the FMUs of that model that feed this one, and no other by those signals."""
-        links: dict[int, list[int]] = {}
-        for slot in _read_slots(self._fmus[number]) & self._writer.keys():
-            links.setdefault(self._writer[slot], []).append(slot)
+        """By building, the FMUs of that model whose outputs this one reads."""
+        read = {slot for _, source in self._fmus[number].inputs for slot in source.weights}
         found: dict[int | None, list[int]] = {}
-        for other, slots in links.items():
-            if self._fmus[other].model == model and all(self._readers[s] == 1 for s in slots):
+        for other in sorted({self._writer[slot] for slot in read & self._writer.keys()}):
+            if self._fmus[other].model == model:
                 found.setdefault(self._fmus[other].row, []).append(other)
         return found
 
-    def _stack(self, sources: Sequence[tuple[int, Sum]], known: Floats | None = None) -> Reading:
+    def _stack(self, sources: Sequence[tuple[int, Sum]], slots: Ints | None = None) -> Reading:
         after, before = [], []
         for number, source in sources:
             # An input gets the old value of what steps later, and of its own FMU's outputs.
@@ -107,7 +98,7 @@ class Variables:
             before.append(Sum(late))
             after.append(Sum({s: w for s, w in source.weights.items() if s not in late}))
         constants = np.array([[source.constant] for _, source in sources])
-        return Reading(constants, self._matrix(after), self._matrix(before), known)
+        return Reading(constants, self._matrix(after), self._matrix(before), slots)
 
     def _matrix(self, sums: Sequence[Sum]) -> Any:
         starts, slots, weights, _ = stack(sums)
@@ -117,7 +108,3 @@ class Variables:
 
 class _Output(Sum):
     """An FMU's own output, which it has written by the end of the step."""
-
-
-def _read_slots(fmu: FmuSpec) -> set[int]:
-    return {slot for _, source in fmu.inputs for slot in source.weights}

@@ -65,7 +65,7 @@ class Source(FileOptions):
     @model_validator(mode="after")
     def _keys_fit(self) -> Self:
         given = set(self.model_dump(exclude_defaults=True))
-        if not self.file and (given - {"fixed"} or not isinstance(self, Rate)):
+        if not self.file and (given - {"fixed", "kind"} or not isinstance(self, Rate)):
             raise ValueError("needs a `file`")
         unused = {
             None: set(),
