@@ -11,18 +11,25 @@ from cosim.grid.netfile import built_in_net, read_net
 from cosim.study.keys.grid import BUILT_IN_NETS
 from cosim.study.load import Case
 
+_MAX_PLANT_KW = 1_000_000
+
 
 def load_grid(case: Case, buildings: Buildings) -> PowerGrid:
     keys = case.settings.grid
     if keys.file is None:
         if keys.buses or keys.plant_bus is not None:
             raise InputError("buses and plant_bus refer to a net; set grid.file, or remove them")
+        if (plant_kw := buildings.values(keys.plant_design_kw).sum()) > _MAX_PLANT_KW:
+            raise InputError(
+                f"plant_design_kw adds up to {plant_kw:.3g} kW, but a generated grid takes at most "
+                f"{_MAX_PLANT_KW:,}; lower it, or give a net as grid.file"
+            )
         return generate_grid(
             buildings.positive(keys.design_kw),
             buildings_per_feeder=keys.buildings_per_feeder,
             spacing_m=keys.spacing_m,
             service_m=keys.service_m,
-            plant_kw=max(0.0, buildings.values(keys.plant_design_kw).sum()),
+            plant_kw=max(0.0, plant_kw),
         )
     net = _net(keys.file)
     finder, problems, plant_bus = BusFinder(net), Problems(), None

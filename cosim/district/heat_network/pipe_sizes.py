@@ -54,7 +54,9 @@ def size_for(flow_kg_s: float) -> int:
     for dn, (*_, velocity_m_s) in SIZES.items():
         if flow_kg_s <= 1000 * velocity_m_s * math.pi / 4 * bore(dn).inner_diameter_m ** 2:
             return dn
-    raise InputError(f"no pipe carries {flow_kg_s:.0f} kg/s; lower heat_network.design_kw")
+    raise InputError(
+        f"no pipe carries {flow_kg_s:.4g} kg/s; lower heat_network.design_kw, or raise design_drop_k"
+    )
 
 
 def size_near(inner_diameter_m: float) -> int:

@@ -37,7 +37,7 @@ class _Device:
         self.checks = tuple(check for check in self.checks if self._applies(check))
 
     def share(self, other: "_Device") -> None:
-        """Where one device feeds both, such as a tank and a tap, a balance counts what both take."""
+        """Where one device feeds both, such as a tank and a tap, a balance counts both."""
         for check in self.checks:
             feeders = [device._readings.get(str(check.in_kw)) for device in (self, other)]
             slots = [own.slots for own in feeders if own and own.slots is not None]
