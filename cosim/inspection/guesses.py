@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from cosim.clock import DAY_S
 from cosim.errors import Unsettled
 from cosim.inputs import units, vocabulary
 from cosim.inputs.series.file import TimeSeriesFile
@@ -55,16 +56,18 @@ def _zone(file: TimeSeriesFile) -> tuple[str, str]:
     wall_s = file.times.wall_s
     rows = np.flatnonzero((file.groups >= 0) & ~np.isnan(wall_s))
     groups = [rows[file.groups[rows] == n] for n in np.unique(file.groups[rows])]
-    faults = {}
+    faults, moved = {}, dict.fromkeys(_ZONES, 0) | {"UTC": len(rows)}
     for name in _ZONES:
         kept = []
         for own in groups:
             times_s, skipped, _ = localise(wall_s[own].astype(np.int64), time_zone(name))
+            moved[name] += int((~file.times.empty(own[skipped])).sum())
             kept.append(np.delete(times_s, np.flatnonzero(skipped)[file.times.empty(own[skipped])]))
         repeats = sum(len(times_s) - len(np.unique(times_s)) for times_s in kept)
         faults[name] = irregularity(np.unique(np.concatenate(kept))) + 2 * repeats
-    best = min(faults, key=faults.__getitem__)
-    if faults["UTC"] == faults["Europe/Berlin"] == faults[best]:
+    best = min(faults, key=lambda name: (faults[name], moved[name]))
+    daily = len(np.unique(wall_s[rows] % DAY_S)) == 1
+    if daily or faults["UTC"] == faults["Europe/Berlin"] == faults[best]:
         return "Europe/Berlin", "nothing in the file shows its time zone, so `zone` is a guess"
     best = best if faults["UTC"] else "UTC"
     return best, f"the file names no time zone; its changes of clock fit {_ZONES[best]}"
@@ -92,4 +95,4 @@ def guess_unit(signal: str, title: str, usual: float, register: bool) -> tuple[s
         return "kWh", "Wh, MWh or m3"
     if has_word(title, vocabulary.ENERGY):
         return ("Wh", "kWh or W") if usual > 50 else ("kWh", "kW")
-    return ("W", "Wh or kW") if usual > 50 else ("kW", "kWh")
+    return ("W", "Wh, kW or MW") if usual > 50 else ("kW", "kWh, or a price")

@@ -118,6 +118,21 @@ LAYOUTS = {
         lambda a, b, kw: f"{a.toordinal() - 693_594},{a:%R},{kw}",
         {"zone": BERLIN},
     ),
+    "weekday": (
+        "Ajankohta;Kulutus (kWh)",
+        lambda a, b, kw: f"tiistai {a.day}.{a.month}.{a:%Y %R};{comma(kw / 4)}",
+        {"zone": BERLIN},
+    ),
+    "second row of titles": (
+        "termin,North,South\n,Power (MW),Remark",
+        lambda a, b, kw: f"{a:%Y%m%d%H%M%S},{kw / 1000:.7f},",
+        {"zone": BERLIN},
+    ),
+    "short parts, zone column": (
+        "Year,m,d,Time,Time zone,kW",
+        lambda a, b, kw: f"{(t := a.tz_convert(None)).year},{t.month},{t.day},{t:%R},UTC,{kw}",
+        {},
+    ),
     "no header": ("", lambda a, b, kw: f"{a.isoformat()},A,{kw}", {}),
 }
 

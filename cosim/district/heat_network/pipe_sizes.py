@@ -55,7 +55,7 @@ def size_for(flow_kg_s: float) -> int:
         if flow_kg_s <= 1000 * velocity_m_s * math.pi / 4 * bore(dn).inner_diameter_m ** 2:
             return dn
     raise InputError(
-        f"no pipe carries {flow_kg_s:.4g} kg/s; lower heat_network.design_kw, or raise design_drop_k"
+        f"no pipe carries {flow_kg_s:.4g} kg/s; lower heat_network.design_kw or raise design_drop_k"
     )
 
 

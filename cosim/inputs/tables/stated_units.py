@@ -28,7 +28,7 @@ def stated_unit(cells: Cells, column: str, target: str | None = None) -> str | N
     title = cells.title(column)
     nearest = (
         units.in_brackets(title),
-        *map(units.alone, cells.remarks.get(column, ())),
+        *(units.alone(text) or units.in_brackets(text) for text in cells.remarks.get(column, ())),
         units.after_number(pc.drop_null(cells.columns[column][:50]).to_pylist()),
     )
     if unit := next(filter(None, nearest), None):

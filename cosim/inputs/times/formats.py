@@ -12,7 +12,6 @@ _SPREADSHEET_EPOCH_DAYS = 25_569
 _OFFSETS_H = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "mez": 1, "cest": 2, "mesz": 2}
 _OFFSETS_H |= {"wet": 0, "west": 1, "bst": 1, "eet": 2, "eest": 3}
 _MONTHS = {name: n for n, names in enumerate(MONTHS, 1) for name in names.split()}
-_WEEKDAY = re.compile(r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|mo|di|mi|do|fr|sa|so)\W+")
 _COMPACT = re.compile(r"((?:19|2\d)\d{6})[t _:]?(\d\d)(?::?(\d\d)(\d\d)?)?(z|[+-][\d:]+)?")
 _TIMESTAMP = re.compile(r"(.*?)(?:t|_|,? +(?:at )?)(\d\d?[:.]\d\d(?!\.\d{4}).*)")
 _TIME = re.compile(
@@ -98,19 +97,22 @@ def time_of_day(text: str) -> tuple[int, int | None] | None:
 
 def day_number(text: str, order: str) -> int | None:
     """Days since 1970, or None if it is no date. `order` applies where the spelling is open."""
-    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", _WEEKDAY.sub("", plain(text)))
+    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", plain(text))
     parts = re.findall(r"[0-9]+|[^\W\d_]+", re.sub("[年月日]", "-", text))
     if re.fullmatch(r"[2-7]\d{4}", text):
         return int(text) - _SPREADSHEET_EPOCH_DAYS
     if len(parts) == 1 and len(text) == 8:
         parts = [text[:4], text[4:6], text[6:]]
+    parts = [part for part in parts if part not in ("de", "of")]
+    if len(parts) == 4 and parts[0].isalpha():  # a weekday, in any language
+        del parts[0]
     if len(parts) != 3:
         return None
     if len(parts[0]) == 4 and parts[0].isdigit():
         order = "ymd"
     elif parts[0].isalpha():
         order = "mdy"
-    elif parts[1].isalpha() or re.fullmatch(r"\d+\. ?\d+\. ?\d+\.?", text):
+    elif parts[1].isalpha() or re.search(r"\d\. ?\d+\. ?\d+\.?$", text):
         order = "dmy"
     year, month, day = (parts[order.index(field)] for field in "ymd")
     try:

@@ -25,6 +25,7 @@ Kind = Literal["timestamp", "date", "clock", "code", "hour"]
 
 _SAMPLES = 24
 _NUMBER = re.compile(r"[-+]?(?:\d+|\d{1,3}(?:[., ]\d{3})+)(?:[.,]\d*)?")
+_COMPACT = re.compile(r"(19|20)\d\d[01]\d[0-3]\d[0-2]\d([0-5]\d){0,2}")
 _PLAIN_NAME = re.compile(r"(utc_|local_)?(time_?stamp|date[_/]?time|time|zeit)(_utc|_?[(\[].*)?")
 
 
@@ -168,7 +169,7 @@ def _kind(cells: Cells, name: str, named: bool) -> Kind | None:
 
 def _cell_kind(text: str, timely: bool) -> Kind | None:
     if number := _NUMBER.fullmatch(text):
-        if not timely:
+        if not timely and not _COMPACT.fullmatch(text):
             return None
         if text.isdigit() and int(text[:3]) <= 25:
             return "hour"
