@@ -11,6 +11,14 @@ from distributed.comm.inproc import global_manager
 
 from cosim.system.folders import temporary_folder
 
+# Nothing would replace the one worker. By default, dask drops it after five minutes of sleep or
+# Ctrl-Z; the others may be in a user's configuration for clusters.
+_NO_TIMEOUTS = {
+    "distributed.scheduler.worker-ttl": None,
+    "distributed.scheduler.idle-timeout": None,
+    "distributed.worker.lifetime.duration": None,
+}
+
 
 @contextmanager
 def local_client(threads: int) -> Iterator[Any]:
@@ -20,7 +28,7 @@ def local_client(threads: int) -> Iterator[Any]:
     with ExitStack() as stack:
         scratch = str(stack.enter_context(temporary_folder()))
         no_pages = {f"distributed.{node}.http.routes": () for node in ("scheduler", "worker")}
-        with dask.config.set({"temporary-directory": scratch, **no_pages}):
+        with dask.config.set({"temporary-directory": scratch, **no_pages, **_NO_TIMEOUTS}):
             cluster = LocalCluster(
                 n_workers=1,
                 threads_per_worker=threads,
