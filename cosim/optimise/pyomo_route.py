@@ -5,6 +5,7 @@ import warnings
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.contrib.solver.common.util import NoFeasibleSolutionError
 from pyomo.opt import TerminationCondition
 
 from cosim.errors import RunError
@@ -38,8 +39,13 @@ def solve_with_pyomo(model: Any, name: str, limits: Limits, reason: str) -> tupl
         for part in model.component_objects(active=True):
             if (kind := part.ctype.__name__) in _NEEDS_TRANSFORMING:
                 raise RunError(f"{name} would ignore the {kind} {part.name}; transform it first")
+    goal = next(model.component_data_objects(pyo.Objective, active=True), None)
     try:
-        results = solver.solve(model, load_solutions=False, **_give_limits(solver, name, limits))
+        # Without an objective, Pyomo's newer interfaces put no values in their results.
+        load = goal is None
+        results = solver.solve(model, load_solutions=load, **_give_limits(solver, name, limits))
+    except NoFeasibleSolutionError:
+        raise RunError(f"{name} found no solution: no feasible point") from None
     except Exception as error:
         raise RunError(
             f"{reason}, and {name} refuses it too ({error}); name a solver that can handle it"
@@ -49,10 +55,9 @@ def solve_with_pyomo(model: Any, name: str, limits: Limits, reason: str) -> tupl
         if not (condition in _STOPPED_EARLY and _has_incumbent(model, results)):
             raise RunError(f"{name} found no solution: {condition}")
         results.solver.status = pyo.SolverStatus.ok  # or Pyomo logs a warning at each solve
-    model.solutions.load_from(results)
-    goal = next(model.component_data_objects(pyo.Objective, active=True), None)
     if goal is None:
         return 0.0, 0.0
+    model.solutions.load_from(results)
     bound = results.problem.lower_bound if goal.is_minimizing() else results.problem.upper_bound
     return pyo.value(goal), math.nan if bound is None else bound
 

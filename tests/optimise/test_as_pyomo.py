@@ -216,3 +216,14 @@ def test_a_qp_in_any_unit_has_its_closed_form_whatever_was_solved_before(unit):
         x = used.solve(total=total)["x"]
         assert x / unit == pytest.approx(total * np.array([6, 3, 2]) / 11, rel=1e-6)
         assert np.array_equal(x, build().solve(total=total)["x"])
+
+
+def test_the_plain_route_gives_values_without_an_objective():
+    m = follower(initialize=1).model
+    m.x.setub(5)
+    m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    with pytest.warns(UserWarning, match="plain route"):
+        problem = cosim.CompiledModel(m)
+    assert problem.solve(p=4)["x"][0] == 4
+    with pytest.raises(cosim.RunError, match="found no solution"):
+        problem.solve(p=6)
