@@ -37,6 +37,28 @@ class _Reader:
         raise asyncio.IncompleteReadError(b"", count)
 
 
+class _Unreadable(Exception):
+    """The simulator sent what mosaik's protocol does not allow."""
+
+
+def _channel(reader: _Reader, writer: asyncio.StreamWriter, name: str) -> Any:
+    """mosaik's channel stops reading at a message that it cannot decode, and tells nobody."""
+    channel = Channel(reader, writer, name=name)
+
+    def fail_requests(task: asyncio.Task[None]) -> None:
+        if task.cancelled() or not (error := task.exception()):
+            return
+        reader.ended = True
+        cause = f"mosaik cannot read its answer ({type(error).__name__}: {error})"
+        for request in waiting:
+            if not request.done():
+                request.set_exception(_Unreadable(cause))
+
+    waiting = channel._outgoing_request_futures.values()
+    channel._receiver_task.add_done_callback(fail_requests)
+    return channel
+
+
 class Attached(Starter, BaseProxy):  # type: ignore[misc]
     """`failure` is the first one. `got` holds the entities and attributes that inputs reached."""
 
@@ -64,7 +86,7 @@ class Attached(Starter, BaseProxy):  # type: ignore[misc]
             self._proxy = LocalProxy(self.simulator.kind(), mosaik_remote)
             return self
         self._link = _Reader(stream), writer
-        self._proxy = RemoteProxy(Channel(*self._link, name=sim_id), mosaik_remote)
+        self._proxy = RemoteProxy(_channel(*self._link, sim_id), mosaik_remote)
         return self
 
     async def _launch(self, cmd: str) -> tuple[asyncio.StreamReader, asyncio.StreamWriter]:
@@ -79,7 +101,7 @@ class Attached(Starter, BaseProxy):  # type: ignore[misc]
                     return links[0]
                 # A launcher may end well, and leave the simulator running.
                 ended = ended or self._last_words(0)
-                if ended and not ended.startswith(f"its {ChildLost(0, False)}"):
+                if _ended_badly(ended):
                     raise InputError(ended)
             late = f"it did not connect to %(addr)s within {START_S:g} s"
             raise InputError(f"{late}; {ended}" if ended else late)
@@ -119,8 +141,12 @@ class Attached(Starter, BaseProxy):  # type: ignore[misc]
             raise RunError(self.failure) from None
 
     def _cause(self, error: BaseException) -> str:
+        if isinstance(error, _Unreadable):
+            return str(error)
         if isinstance(error, RemoteException):
             trace = "".join(map(str, error.further_args))
+            if len(str(error.remote_type)) == 1:  # plain text, which mosaik splits into letters
+                return f"{error.remote_type}{error.remote_msg}{trace}"
             return f"{error.remote_type}: {error.remote_msg}\n{trace}".strip()
         if self._link and (self._link[0].ended or isinstance(error, OSError)):
             return self._last_words(2 * GRACE_S) or "it closed its connection; see its own output"
@@ -129,6 +155,7 @@ class Attached(Starter, BaseProxy):  # type: ignore[misc]
     async def stop(self) -> None:
         """Never raises, so that the others are stopped too. It may be called again."""
         proxy, self._proxy = self._proxy, None
+        listening = self._link and not self._link[0].ended
         if proxy and self._link:
             with suppress(OSError):  # which a timeout is too
                 await asyncio.wait_for(proxy.stop(), GRACE_S)
@@ -138,9 +165,15 @@ class Attached(Starter, BaseProxy):  # type: ignore[misc]
                 await self._call("finalize", proxy.stop)
         if self._child:
             if proxy:
-                self._last_words(5 * GRACE_S)  # time for its `finalize`
+                ended = self._last_words(5 * GRACE_S)  # time for its `finalize`
+                if listening and _ended_badly(ended):
+                    self.failure = self.failure or f"in finalize(): {ended}"
             self._child.end(0)
             self._child = None
+
+
+def _ended_badly(last_words: str) -> bool:
+    return bool(last_words) and not last_words.startswith(f"its {ChildLost(0, False)}")
 
 
 async def _connect(address: str) -> tuple[asyncio.StreamReader, asyncio.StreamWriter]:

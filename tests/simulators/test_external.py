@@ -120,6 +120,9 @@ class Mine(mosaik_api_v3.Simulator):
             if self.fault == "slow": clock.sleep(0.5)
             if self.fault == "exit": sys.exit("out of tokens")
             if self.fault == "crash": os._exit(7)
+            wire = mosaik_api_v3.connection
+            if self.fault == "garbled": wire.encode = lambda _: bytes([0, 0, 0, 3]) + b"nan"
+            if self.fault == "text": wire.encode = lambda m, own=wire.encode: own([2, m[1], "out of memory"])
         return time + (900 if self.meta["type"] == "time-based" else 3600)
     def get_data(self, outputs):
         return {"park0": {"P": None if self.fault == "none" else 1 + self.time // 3600}}
@@ -165,6 +168,9 @@ def test_outputs_that_never_gave_a_value_are_named(small, kind):
         ("cmd", "crash", "exited with code 7"),
         ("use", "exit", "out of tokens"),
         ("use", "finalize", "cannot save"),
+        ("cmd", "finalize", "finalize.*cannot save"),
+        ("cmd", "garbled", "cannot read its answer.*JSONDecodeError"),
+        ("cmd", "text", r"step\(\): out of memory"),
         ("use", "none", "ev.P is None"),
     ],
 )
