@@ -56,11 +56,18 @@ def wire(
 ) -> list[FmuSpec]:
     parameters = []
     installed = list(installed)
+    step_s = case.settings.time.step_s / case.settings.time.substeps
     for n, item in enumerate(installed):
         with problems.gather(case.place(f"{item.key}.interface")):
             item = installed[n] = replace(item, archive=item.archive.through(item.device.interface))
         with problems.gather(case.place(item.key)):
             _check_process(item)
+        if own_s := item.archive.missed_step_s(step_s):
+            warning = (
+                f"{item.key}: the FMU makes fixed steps of {own_s:g} s, so its outputs are not of "
+                f"the end of each {step_s:g} s; make time.coupling_step_s a multiple of its step"
+            )
+            signals.warnings[warning] = None
         if clocks := item.archive.clocks:
             warning = f"{item.key}: clocks are not supported, so '{clocks[0]}' may never tick"
             signals.warnings[warning] = None

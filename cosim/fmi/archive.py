@@ -83,6 +83,22 @@ class Archive:
     def clocks(self) -> list[str]:
         return [item.name for item in self.description.modelVariables if item.type == "Clock"]
 
+    def check_time_unit(self) -> None:
+        """Every time in a call is in the unit of the independent variable, and we give seconds."""
+        for variable in self.having("independent").values():
+            name, unit, _ = variable.unit
+            if name == "ms" or (unit and unit.factor != 1):
+                raise InputError(
+                    f"{self.source.name} counts '{variable.name}' in {name}; export it with time "
+                    "in seconds"
+                )
+
+    def missed_step_s(self, step_s: float) -> float | None:
+        """The FMU's fixed internal step, if a whole number of them does not make `step_s`."""
+        own_s = float(getattr(self.interface, "fixedInternalStepSize", None) or 0)
+        fits = not own_s > 0 or abs(math.remainder(step_s, own_s)) <= 1e-9 * step_s
+        return None if fits else own_s
+
     @property
     def ours(self) -> bool:
         return bool(self.description.generationTool == "district-cosim")
@@ -142,6 +158,7 @@ def unpack(source: Path, folder: Path) -> Archive:
     extract(source, folder)
     archive = describe(source, folder)
     archive.library()
+    archive.check_time_unit()
     return archive
 
 

@@ -4,6 +4,7 @@ import ctypes
 import logging
 import math
 import os
+import re
 import struct
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -84,17 +85,27 @@ class Instance:
         for item in archive.variables.values():
             if item.size > 1 and item.settable:
                 self._arrays.setdefault(item.reference, []).append(_typed(item, item.start or 0))
-        # pythonfmu, which our exports use too, reports an exception only with logging on. Other
-        # tools would then log every call.
+        self._instantiate()
+
+    def _instantiate(self) -> None:
+        """An FMU need not log even its errors unless asked, and may log every call if asked."""
+        fmu, archive = self._fmu, self._archive
+        declared = [category.name for category in archive.description.logCategories]
+        failures = [name for name in declared if re.search("(?i)error|fatal|discard", name)]
+        # pythonfmu, which our exports use too, reports an exception only with all logging on.
         tool = archive.description.generationTool or ""
-        logs = archive.ours or tool.lower().startswith("pythonfmu")
+        everything = not failures or archive.ours or tool.lower().startswith("pythonfmu")
+        logger = {"logMessage": _log} if archive.fmi3 else {"callbacks": _callbacks()}
         try:
-            if archive.fmi3:
-                self._fmu.instantiate(logMessage=_log, loggingOn=logs)
-            else:
-                self._fmu.instantiate(callbacks=_callbacks(), loggingOn=logs)
+            fmu.instantiate(loggingOn=everything, **logger)
         except Exception:
+            if not everything:
+                with suppress(Exception):  # once more, for the cause
+                    fmu.instantiate(loggingOn=True, **logger)
             raise self.failure("it could not be instantiated") from None
+        if not everything:
+            with suppress(FMICallException):  # if it is really broken, the next call says so
+                fmu.setDebugLogging(True, failures)
 
     def initialise(
         self,

@@ -26,7 +26,8 @@ typedef struct {
     int mode, version, process;
     bool exchange, set_up, settled, just_set, completed, ended;
 } M;
-static bool corrupted;
+static bool corrupted, logs;
+static void (*logger)(void *, int, const char *, const char *); /* FMI 3 only */
 
 static void note(const char *what, const char *why) {
     FILE *file = fopen(getenv("STRICT_LOG"), "a");
@@ -111,6 +112,7 @@ static int get(M *m, const unsigned *references, size_t n, double *values) {
 static int fail_late(M *m, double t) {
     if (t < 1800 || !(HAS(ERROR) || HAS(FATAL))) return OK;
     m->mode = BROKEN, corrupted = HAS(FATAL);
+    if (logs && logger) logger(NULL, FAILED, "logStatusError", "the pump ran dry");
     return HAS(FATAL) ? LOST : FAILED;
 }
 
@@ -255,7 +257,18 @@ BOTH(DeSerializeFMUstate, DeserializeFMUState, (M *m, char *bytes, size_t n, M *
 
 M *fmi2Instantiate(const char *name, int kind) { return create(2, kind == 0); }
 M *fmi3InstantiateModelExchange(void) { return create(3, true); }
-M *fmi3InstantiateCoSimulation(void) { return create(3, false); }
+
+M *fmi3InstantiateCoSimulation(char *name, char *token, char *path, bool visible, bool logging,
+                               bool events, bool early, void *needed, size_t n, void *own, void *log) {
+    logs = logging, logger = log;
+    return create(3, false);
+}
+
+int fmi3SetDebugLogging(M *m, bool on, size_t n, char **categories) {
+    NEED(!logs && n == 1 && !strcmp(*categories, "logStatusError"));
+    logs = on;
+    return OK;
+}
 
 int fmi2SetupExperiment(M *m, int given, double tolerance, double start, int has_stop, double stop) {
     return set_up(m, start, has_stop, stop);

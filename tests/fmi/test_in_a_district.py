@@ -17,6 +17,42 @@ def device(file, prefix="", **keys):
     return {"file": file, "prefix": prefix, "isolate": False} | keys
 
 
+def redeclared(file, old, new):
+    with zipfile.ZipFile(file) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    members["modelDescription.xml"] = members["modelDescription.xml"].decode().replace(old, new)
+    with zipfile.ZipFile(file, "w") as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return file
+
+
+@pytest.mark.parametrize("categories", [[], ["logEvents", "logStatusError"]])
+def test_an_fmu_is_asked_to_log_its_errors(strict, district, categories):
+    rows = "".join(f'<Category name="{name}"/>' for name in categories)
+    declared = f"<LogCategories>{rows}</LogCategories><ModelVariables>"
+    file = redeclared(strict(3), "<ModelVariables>", declared)
+    with pytest.raises(cosim.RunError, match="the pump ran dry"):
+        district({"a": device(file, parameters={"fault": FAULTS["error"]})})
+
+
+@pytest.mark.parametrize(("own_s", "warned"), [(0.1, False), (7, True), (3600, True)])
+def test_a_fixed_internal_step_must_divide_the_coupling_step(strict, district, own_s, warned):
+    file = redeclared(strict(3), "<CoSimulation", f'<CoSimulation fixedInternalStepSize="{own_s}"')
+    warnings = district({"a": device(file)}).info["warnings"]
+    assert any(f"fixed steps of {own_s} s" in text for text in warnings) == warned
+
+
+def test_an_fmu_must_count_its_time_in_seconds(strict, district):
+    def counting(unit):
+        time = f'<Float64 name="t" valueReference="99" causality="independent" unit="{unit}"/>'
+        return {"a": device(redeclared(strict(3), "</ModelVariables>", f"{time}</ModelVariables>"))}
+
+    district(counting("s"))
+    with pytest.raises(cosim.InputError, match="counts 't' in h"):
+        district(counting("h"))
+
+
 @pytest.mark.parametrize("isolate", [None, False])
 @pytest.mark.parametrize("interface", ["CoSimulation", "ModelExchange"])
 def test_a_run_keeps_the_order_of_calls(strict, district, interface, isolate):
