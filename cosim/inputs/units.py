@@ -19,7 +19,7 @@ _FACTORS: dict[str, dict[str, float]] = {
     "power": {"w": 1e-3, "kw": 1, "mw": 1e3, "gw": 1e6, "kwh_h": 1, "mwh_h": 1e3},
     "energy": {
         **{"wh": 3.6, "kwh": 3600, "mwh": 3.6e6, "gwh": 3.6e9},
-        **{"j": 1e-3, "kj": 1, "mj": 1e3, "gj": 1e6},
+        **{"j": 1e-3, "kj": 1, "mj": 1e3, "gj": 1e6, "mcal": 4186.8, "gcal": 4.1868e6},
     },
     "flow": {
         **{"kg_s": 1, "l_s": 1, "kg_min": 1 / 60, "l_min": 1 / 60, "m3_s": 1e3},
@@ -91,7 +91,7 @@ _ANYWHERE = re.compile(
     + "|".join(u for u in _LONGEST_FIRST if ("w" in u and u != "w") or "_" in u)
     + ")(?![a-z0-9])"
 )
-_MAIN_COINS = "dkk|nok|sek|isk|gbp|chf|pln|czk|huf|ron|bgn|usd|kr|zl|£|\\$"
+_MAIN_COINS = "dkk|nok|sek|isk|gbp|chf|pln|czk|huf|ron|bgn|usd|kr|zl|zł|kč|£|\\$"
 _SMALL_COINS = "p|pence|ore|øre|öre|rp|gr"
 _FOREIGN = re.compile(rf"(?<![a-z])(?:({_MAIN_COINS})|({_SMALL_COINS})(?=_kwh))(?=_[km]wh)")
 _NUMBERED = re.compile(r"[-+]?[\d.,' ]*\d ?([^\d\s.,].{0,9})")
@@ -147,6 +147,12 @@ def unknown_in(title: str) -> str | None:
 def foreign_currency(unit: str | None) -> str | None:
     coin = _FOREIGN.search(_spelled(unit or ""))
     return coin[0].upper() if coin else None
+
+
+def foreign_code(words: list[str]) -> str | None:
+    """A currency's code among these words, such as dkk, unless euros are named too."""
+    codes = [word for word in words if len(word) == 3 and re.fullmatch(_MAIN_COINS, word)]
+    return codes[0].upper() if codes and "eur" not in words else None
 
 
 def kind_of(unit: str | None) -> str | None:
@@ -264,7 +270,7 @@ def _canonical(unit: str) -> str:
 
 def _spelled(unit: str) -> str:
     text = unit.lower().translate(str.maketrans("²³₂", "232", "°º^"))
-    text = re.sub(r"[ _]?co2(eq?)?|deg_?(?=[cf]$)", "", text)
+    text = re.sub(r"[ _]?co2(eq?)?|deg_?(?=[cf]$)|(?<=^c)elsius", "", text)
     text = re.sub(r"[ _](?:per|pro|je)[ _]", "_", re.sub(r"€|euros?", "eur", text))
     text = re.sub(r"[/ _]+", "_", text).strip("_")
     text = re.sub(r"(?<![a-z])(?:(?:eur_?)?(?:cents?|cts?)|snt|c)(?=_kwh)", "ct", text)

@@ -24,7 +24,7 @@ _ANY_TIME = f"(?:{_DATE}|{_HOUR}|{_TIME})"
 
 
 def _compound(core: str) -> re.Pattern[str]:
-    return re.compile(f"{_ANY_TIME}{{0,3}}(?:{core}){_ANY_TIME}{{0,3}}")
+    return re.compile(f"(?!today){_ANY_TIME}{{0,3}}(?:{core}){_ANY_TIME}{{0,3}}")
 
 
 START, END = _compound(_START), _compound(_END)
@@ -41,6 +41,15 @@ UNIT = re.compile(
     "jednostka|jednotka"
 )
 LABEL = re.compile("id|nr|number|nummer|code|ean|serial|status|flag|quality|qn|source|uncert")
+STATUS = re.compile("status|quality|qualitat|kwaliteit|kvalitet|laatu|estado|stato|statut")
+INVALID = re.compile(
+    "unknown|invalid|missing|unbekannt|ungultig|fehl[a-z]*|inconnue?|manquante?|onbekend|"
+    "ukjent|ukendt|mangler|saknas|puuttuu|brak|neznama|desconocido|mancante"
+)
+CURRENCY = re.compile("currency|wahrung|valuta|devise|moneda|moeda|valuutta|waluta|mena")
+POWER = re.compile(
+    "p|[a-z]*(?:power|load|demand|leistung|last|puissance|potenz?[a-z]*|vermogen|effekt|teho|moc)"
+)
 SENSOR = re.compile("entity|sensor|statistic")
 PRICE = re.compile("[a-z]*(?:prices?|preis|prijs|prix|precio|preco|prezzo|pris|hinta|cena)")
 ENERGY = re.compile(

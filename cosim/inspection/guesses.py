@@ -39,7 +39,7 @@ def guess_key(open_key: Unsettled, file: TimeSeriesFile | None) -> tuple[Any, st
     key, choices = open_key.key, open_key.choices
     if key == "zone" and file:
         return _zone(file)
-    listed = ", ".join(choices[:12]) + ", ..." * (len(choices) > 12)
+    listed = ", ".join(map(repr, choices[:12])) + ", ..." * (len(choices) > 12)
     if key == "where":
         taken = [
             c for c in choices if not has_word(c, vocabulary.EXPORT) and not has_word(c, _REACTIVE)
@@ -88,7 +88,9 @@ def guess_signal(title: str, unit: str | None, usual: float) -> str:
 def guess_unit(signal: str, title: str, usual: float, register: bool) -> tuple[str, str]:
     """For a column without one: the likeliest, and the others that it might be."""
     if signal.endswith("_eur_kwh"):
-        return ("EUR/MWh", "ct/kWh") if usual > 5 else ("EUR/kWh", "ct/kWh")
+        if 1 < usual <= 15:
+            return "ct/kWh", "EUR/MWh, or another currency"
+        return "EUR/MWh" if usual > 1 else "EUR/kWh", "ct/kWh, or another currency"
     if signal.endswith("_c"):
         return "°C", "°F"
     if register:

@@ -26,6 +26,7 @@ from cosim.study.keys.data import Source, Tariff
 
 _COLUMNS = 40
 _TRIES = 10
+_SHORT_GAP_S = 3 * 3600
 _ENDS = "it begins one step after midnight, so its times seem to mark the end of each interval"
 # For a rate: the unit of its total, and what turns rate times seconds into it.
 _TOTALS = {"_kw": ("kWh", 1 / 3600), "_kg_s": ("kg", 1.0), "_w_m2": ("kWh/m2", 1 / 3.6e6)}
@@ -114,8 +115,8 @@ def inspect_series(path: Path, given: Mapping[str, Any]) -> Inspection:
         study, found = _placed(chosen.signal, keys), [chosen]
     first_s, last_s, gaps = _extent(found)
     if gaps and "gaps" not in keys:
-        keys["gaps"] = "interpolate"
-        doubts.append("it has gaps, which a run refuses without `gaps`; typical suits long ones")
+        keys["gaps"] = "typical" if gaps > _SHORT_GAP_S else "interpolate"
+        doubts.append(f"it has gaps of up to {gaps / 3600:.3g} h, which `gaps` fills")
     facts = _facts(file, readings, chosen, first_s, last_s)
     return Inspection("a time series", facts, table, doubts, period_keys(first_s, last_s) | study)
 
@@ -155,7 +156,8 @@ def _read(file: TimeSeriesFile, readings: Readings, name: str, source: Source | 
     series = read_signal([file], signal, chosen)
     words = vocabulary.words(title)
     rank = (
-        usual > 0, stated, not vocabulary.has_word(title, vocabulary.EXPORT),
+        usual > 0, name not in file.wanted_cells.constant, stated,
+        not vocabulary.has_word(title, vocabulary.EXPORT),
         "eur" in words, not {"forecast", "prognose"} & set(words) or signal.endswith("_kwh"),
     )  # fmt: skip
     return _Reading(
@@ -181,18 +183,15 @@ def _row(own: _Reading) -> list[str]:
     return [own.title, own.unit, read_as, f"{missing_h:.4g} h" * bool(missing_h), total, peak]
 
 
-def _extent(found: list[_Reading]) -> tuple[int, int, bool]:
-    """From the first value to the last, and whether there is a gap between them."""
+def _extent(found: list[_Reading]) -> tuple[int, int, int]:
+    """From the first value to the last, and the longest gap between them."""
     edges_s = found[0].series.edges_s
     missing = np.any([np.isnan(own.series.columns[own.signal]) for own in found], axis=0)
     if missing.all():
         raise InputError(f"{found[0].series.name}: '{found[0].title}' has no value")
     held = np.flatnonzero(~missing)
-    return (
-        int(edges_s[held[0]]),
-        int(edges_s[held[-1] + 1]),
-        bool(missing[held[0] : held[-1]].any()),
-    )
+    longest_s = (edges_s[held[1:]] - edges_s[held[:-1] + 1]).max(initial=0)
+    return int(edges_s[held[0]]), int(edges_s[held[-1] + 1]), int(longest_s)
 
 
 def _facts(

@@ -133,7 +133,12 @@ LAYOUTS = {
         lambda a, b, kw: f"{(t := a.tz_convert(None)).year},{t.month},{t.day},{t:%R},UTC,{kw}",
         {},
     ),
-    "no header": ("", lambda a, b, kw: f"{a.isoformat()},A,{kw}", {}),
+    "range without spaces": (
+        "Date;Time;Yield today (kW)",
+        lambda a, b, kw: f"{a:%d.%m.%Y;%R}-{b:%R};{kw:.3f}0",
+        {"zone": BERLIN},
+    ),
+    "no header": ("", lambda a, b, kw: f"{a.isoformat()},A,{kw}", {"unit": "kW"}),
 }
 
 
@@ -320,6 +325,29 @@ def test_a_register_is_no_load_unless_the_key_says_so(weeks, first_kwh):
     with pytest.raises(InputError, match=r"line 2: 'value' only rises.*`key.kind` to meter"):
         signal_values(path, *day)
     assert signal_values(path, *day, kind="intervals")[0] == first_kwh + kw[:25].sum()
+
+
+def test_a_daily_counter_is_a_register_and_a_changed_meter_is_no_consumption(weeks):
+    write, kw = weeks
+    day, meter = ("2024-01-11", 24, "load_kw", 3600), {"kind": "meter", "unit": "kWh"}
+    sunny = np.where(np.arange(len(kw)) % 24 < 18, kw, 0)
+    path = write({}, (sunny.reshape(-1, 24).cumsum(axis=1).ravel() - sunny).round(6))
+    with pytest.raises(InputError, match="only rises"):
+        signal_values(path, *day)
+    assert signal_values(path, *day, **meter) == pytest.approx(sunny[240:264])
+    path = write({}, kw.cumsum() + 9000 * (np.arange(len(kw)) > 250))
+    with pytest.raises(InputError, match=r"line 253: .* jumps from"):
+        signal_values(path, *day, **meter)
+    assert signal_values(path, *day, **meter, gaps="typical") == pytest.approx(kw[241:265])
+
+
+def test_columns_of_currency_and_status_count(save):
+    rows = [f"2024-01-01T{h:02}:00Z;{h % 3};SEK;{'invalid' if h == 9 else 'ok'}" for h in range(24)]
+    path, day = save("time;total;Currency;Status", *rows), ("2024-01-01", 24, "a_eur_kwh", 3600)
+    with pytest.raises(InputError, match="in SEK, not in euros"):
+        signal_values(path, *day)
+    with pytest.raises(InputError, match="line 11: its status"):
+        signal_values(path, *day, scale=0.09)
 
 
 def test_prices_that_cannot_be_euros_a_kilowatt_hour(weeks, save):

@@ -160,7 +160,7 @@ def test_meter_registers(tmp_path):
     found = signal(tmp_path, text, add=["in"], subtract=["out"], meter=True)
     assert only(found).tolist() == [4, 4]
     assert found.clock.end == datetime(2019, 1, 1, 1, tzinfo=UTC)
-    with pytest.raises(InputError, match="line 4: the register 'in_kwh' falls from 12 to 1;"):
+    with pytest.raises(InputError, match="line 4: the register 'in_kwh' falls from 12 to 1,"):
         signal(tmp_path, text.replace(",15,", ",1,"), add=["in"], meter=True)
     with pytest.raises(InputError, match="set `unit`"):
         signal(tmp_path, text.replace(" kWh", ""), add=["in"], meter=True)

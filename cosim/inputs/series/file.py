@@ -8,10 +8,11 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from cosim.arrays import Floats, Ints
 from cosim.errors import InputError, Unsettled, suggest
-from cosim.inputs import vocabulary
+from cosim.inputs import units, vocabulary
 from cosim.inputs.tables.cells import UNNAMED, Cells, quoted
 from cosim.inputs.tables.file_type import read_cells
 from cosim.inputs.tables.header import normalise
@@ -100,10 +101,26 @@ class TimeSeriesFile:
         """For the rows of `instants`; NaN where there is none."""
         values = self.numbers.readings(column)
         values[self.cells.stray] = np.nan
+        values[self._invalid & (values == 0)] = np.nan
         return values[self.instants.rows]
+
+    @cached_property
+    def _invalid(self) -> NDArray[np.bool_]:
+        """The rows whose status says that their reading is not known."""
+        found = np.zeros(len(self.cells.lines), dtype=bool)
+        for name in self.names:
+            if has_word(self.cells.title(name), vocabulary.STATUS):
+                encoded = self.cells.columns[name].dictionary_encode()
+                bad = [has_word(t, vocabulary.INVALID) for t in encoded.dictionary.to_pylist()]
+                found |= np.array(bad)[encoded.indices.to_numpy()]
+        return found
 
     def why_missing(self, column: str, row: int) -> str:
         text = self.cells.columns[column][row].as_py()
+        if self._invalid[row]:
+            return f"its status marks the reading in '{column}' as not known"
+        if units.after_number([text]):
+            return f"column '{column}' holds {quoted(text)}, in another unit than its other cells"
         if row in self.cells.stray:
             return self.cells.why_stray
         return f"column '{column}' " + (

@@ -15,14 +15,18 @@ _HIGHEST_EUR_KWH = 5.0
 
 
 def is_register(readings: Readings, column: Column) -> bool:
-    """Whether a column that is not stated to be a rate only ever rises, a reset aside."""
+    """Whether a column that is not stated to be a rate only ever rises, resets aside."""
     amount = all(map(units.is_amount, column.units))
     if not amount and any(column.units):
         return False
     for values in readings.in_order(column):
         changes = np.diff(values)
         rises = changes[changes > 0]
-        if len(rises) < _LEAST_RISES or np.count_nonzero(changes < 0) > len(rises) // 50:
+        falls = np.flatnonzero(changes < 0)
+        # A counter of each day's yield rises for hours, and then drops to nearly nothing.
+        resets = np.count_nonzero(values[falls + 1] <= 0.1 * values[falls])
+        resets *= 6 * resets <= len(rises)
+        if len(rises) < _LEAST_RISES or len(falls) - resets > len(rises) // 50:
             return False
         # A straight line is a ramp, unless it starts where a register would: far up, or at 0 kWh.
         usual = np.median(rises)
@@ -42,8 +46,8 @@ def check_load(readings: Readings, column: Column, signal: str, fix: str) -> Non
             f"{file.cells.place(row)}: '{column.title}' only rises from here on, from "
             f"{values[0]:.8g} to {values[-1]:.8g}, like the cumulative register of a meter; {fix}"
         )
-    named = vocabulary.has_word(column.title, vocabulary.ENERGY)
-    if named and not any(column.units) and readings.step_s != 3600 and signal.endswith("_kw"):
+    power = vocabulary.has_word(column.title, vocabulary.POWER) or column.title.endswith(signal)
+    if not (power or any(column.units)) and readings.step_s != 3600 and signal.endswith("_kw"):
         warn(
             f"{readings.files[0].path.name} gives no unit for '{column.title}', so it is taken as "
             "kW; if it is the energy of each interval, set `unit: kWh`"
@@ -56,19 +60,26 @@ def check_price(
     """For a price whose unit no key gives."""
     file, _ = readings.place(0)
     currency = next(filter(None, map(units.foreign_currency, column.units)), None)
+    if not any(column.units):
+        said = (
+            v for n, v in file.wanted_cells.facts if vocabulary.has_word(n, vocabulary.CURRENCY)
+        )
+        title = file.cells.title(file.cells.find(column.title))
+        currency = units.foreign_code(vocabulary.words(" ".join([title, *said])))
     if currency and not scaled:
+        unit = column.units[0] or f"{currency}/kWh (or /MWh)"
         raise InputError(
             f"{file.path}: '{column.title}' is in {currency}, not in euros; set `{key}.scale` to "
-            f"the exchange rate, or `{key}.unit: {column.units[0]}` to keep costs in that currency"
+            f"the exchange rate, or `{key}.unit: {unit}` to keep costs in that currency"
         )
     if any(column.units) or np.isnan(eur_kwh).all():
         return
-    if (usual := float(np.nanmedian(np.abs(eur_kwh)))) > _HIGHEST_EUR_KWH:
+    if (usual := float(np.nanquantile(np.abs(eur_kwh), 0.9))) > _HIGHEST_EUR_KWH:
         file, row = readings.place(
-            int(np.argmax(np.abs(column.values) >= np.nanmedian(np.abs(column.values))))
+            int(np.argmax(np.abs(column.values) >= np.nanquantile(np.abs(column.values), 0.9)))
         )
         raise InputError(
-            f"{file.cells.place(row)}: '{column.title}' has no unit, and about {usual:.3g} EUR/kWh "
+            f"{file.cells.place(row)}: '{column.title}' has no unit, and {usual:.3g} EUR/kWh "
             f"is far too high for a price; set `{key}.unit`, such as EUR/MWh or ct/kWh"
         )
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cosim.arrays import Floats, Ints
 from cosim.clock import DAY_S, format_time
@@ -16,6 +17,7 @@ from cosim.inputs.times.spacing import spacing, spans
 from cosim.inputs.times.zones import instant
 
 _ROUNDING = 1e-6  # of a register that was logged in single precision
+_JUMP, _LEAST_RISES = 200, 12
 
 
 class Column(NamedTuple):
@@ -132,11 +134,14 @@ class Readings:
                 return strict + np.nan, known + np.nan
             times_s, rises = self._utc_s[rows], np.diff(values[rows])
             rises[(rises < 0) & (rises > -_ROUNDING * values[rows[1:]])] = 0.0
+            # A counter that is set back to 0 while it stands still has lost nothing.
+            rises[1:][(values[rows[2:]] == 0) & (rises[:-1] == 0)] = 0.0
+            rises[_jumps(rises, np.diff(times_s))] = np.nan
             rate = units.convert(np.where(rises < 0, np.nan, rises), unit, signal, np.diff(times_s))
             left_out = np.diff(np.searchsorted(self._utc_s[group.rows], times_s)) > 1
             late = np.diff(times_s) > self._reach_s[self._time_of[rows[:-1]]]
             if self.uneven and not late.all():  # a log of changes is silent while little passes
-                late &= rises > np.quantile(rises[~late], 0.99)
+                late &= rises > np.nanquantile(rises[~late], 0.99)
             own = np.searchsorted(times_s, self.edges_s[:-1], "right") - 1
             known += np.append(rate, np.nan)[own]
             strict += np.append(np.where((left_out | late) & (rises != 0), np.nan, rate), np.nan)[
@@ -197,11 +202,12 @@ class Readings:
                 if cause := self._why_unsound(column, group, int(suspect)):
                     return cause
             earlier, later = column.values[[before, after]]
-            if self.meter and later < earlier:
+            if self.meter and (later < earlier or after in self._jump_rows(column, group)):
                 file, number = self.place(after)
                 return (
                     f"{file.cells.place(number)}: the register '{file.cells.find(column.title)}' "
-                    f"falls from {earlier:.12g} to {later:.12g}"
+                    f"{'falls' if later < earlier else 'jumps'} from {earlier:.12g} to "
+                    f"{later:.12g}, as after a reset or a change of meter"
                 )
             late = self._utc_s[after] - self._utc_s[before] > self._reach_s[self._time_of[before]]
             if (self.meter and (late or before == after)) or (
@@ -209,6 +215,10 @@ class Readings:
             ):
                 return self._no_row(int(before), int(after), time_s)
         return None
+
+    def _jump_rows(self, column: Column, group: _Group) -> Ints:
+        rows = _sound_readings(group.rows, column.values)
+        return rows[1:][_jumps(np.diff(column.values[rows]), np.diff(self._utc_s[rows]))]
 
     def _why_unsound(self, column: Column, group: _Group, row: int) -> str | None:
         file, number = self.place(row)
@@ -252,3 +262,14 @@ def _sound_readings(rows: Ints, values: Floats) -> Ints:
     dips = np.zeros(len(held), dtype=bool)
     dips[1:-1] = (held[1:-1] < held[:-2] * (1 - _ROUNDING)) & (held[2:] >= held[:-2])
     return np.asarray(rows[~np.repeat(dips, np.diff(firsts, append=len(rows)))])
+
+
+def _jumps(rises: Floats, lengths_s: Ints) -> NDArray[np.bool_]:
+    """Single rises that dwarf both their neighbours and all but a few others."""
+    if np.count_nonzero(rises > 0) < _LEAST_RISES:
+        return np.zeros(len(rises), dtype=bool)
+    found = np.ones(len(rises), dtype=bool)
+    for sizes in (rises, rises / lengths_s):
+        beside = np.maximum(np.append(sizes[1:], 0), np.append(0, sizes[:-1]))
+        found &= sizes > _JUMP * np.maximum(beside, np.quantile(sizes[sizes > 0], 0.9))
+    return found

@@ -18,7 +18,9 @@ _TIME = re.compile(
     r"(\d\d?)[:.](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))? *(?:([ap])\.?m\.?|uhr)? *"
     r"\(?([a-z]+)? *(?:([+-])(\d\d?):?(\d\d)?)?\)?"
 )
-_CLOCK_RANGE = re.compile(r"((?:.* )?)(\d\d?) ?[-\u2013] ?(\d\d?)")
+_CLOCK_RANGE = re.compile(r"((?:.* )?)(\d\d?)[^\d:]?[-\u2013][^\d:]?(\d\d?)")
+# Either a range, or a time with an offset west of Greenwich.
+TIGHT_RANGE = re.compile(r"(\d\d?:\d\d(?::00)?)[-\u2013](\d\d?:\d\d(?::00)?)$")
 _RANGE = re.compile(
     r"(.*\d:\d\d[^-\u2013]*?) (?:-|\u2013|to|bis|tot) (.*\d:\d\d.*)|(.*t\d\d:.*)/(.*t\d\d:.*)"
 )

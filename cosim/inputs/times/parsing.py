@@ -1,6 +1,6 @@
 """A column of timestamps as wall-clock times, with their offsets and their intervals' lengths."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from cosim.inputs.tables.cells import Cells, Strings, quoted
 from cosim.inputs.tables.options import ReadOptions
 from cosim.inputs.times.formats import (
     ORDERS,
+    TIGHT_RANGE,
     day_number,
     split_range,
     split_timestamp,
@@ -49,8 +50,13 @@ def parse_times(cells: Cells, texts: Strings, options: ReadOptions) -> WallTimes
             )
             for date, clock, end in _parts(chunk)
         ]
-    seconds, offset_s = _clocks(clocks)[codes[:, 1]].T
     end_s = _clocks(ends)[codes[:, 2], 0]
+    pairs = [TIGHT_RANGE.fullmatch(text) for text in clocks]
+    starts = list(clocks)
+    if len({pair[2] for pair in pairs if pair}) > 2:  # a zone has no more than two offsets
+        starts = [pair[1] if pair else text for pair, text in zip(pairs, clocks, strict=True)]
+        end_s = _clocks([pair[2] if pair else "" for pair in pairs])[codes[:, 1], 0]
+    seconds, offset_s = _clocks(starts)[codes[:, 1]].T
     dated = with_year(list(dates))
     wall_s = _days(cells, texts, dated or list(dates), codes[:, 0], options) * DAY_S + seconds
     # 00:00 after 23:45 of the same date is that day's end.
@@ -70,7 +76,7 @@ def _parts(texts: list[str]) -> Iterator[tuple[str, str, str]]:
         yield *split_timestamp(start), end
 
 
-def _clocks(texts: dict[str, int]) -> Floats:
+def _clocks(texts: Iterable[str]) -> Floats:
     return np.array([time_of_day(text) or (None, None) for text in texts], dtype=np.float64)
 
 

@@ -12,6 +12,7 @@ from cosim.inputs import vocabulary
 from cosim.inputs.tables.cells import UNNAMED, Cells, Strings
 from cosim.inputs.times.formats import (
     ORDERS,
+    TIGHT_RANGE,
     day_number,
     split_range,
     split_timestamp,
@@ -173,7 +174,7 @@ def _cell_kind(text: str, timely: bool) -> Kind | None:
             return None
         if text.isdigit() and int(text[:3]) <= 25:
             return "hour"
-    text = split_range(text)[0]
+    text = TIGHT_RANGE.sub(r"\1", split_range(text)[0])
     if time_of_day(text) and (timely or ":" in text):
         return "clock"
     date, clock = split_timestamp(text)
