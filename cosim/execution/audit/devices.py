@@ -54,7 +54,7 @@ class _Device:
 
     def residuals(self, check: Check, step_h: float) -> tuple[Floats, Any, Sequence[str]]:
         """With their tolerance and their places."""
-        self._known: Floats | float = 1.0
+        self._known: Any = 1.0
         tolerance: Any = _TOLERANCE
         if check.excess:
             residuals = self._evaluate(check.excess)
