@@ -141,13 +141,13 @@ def test_the_report_places_runs_by_their_measured_error(browser, tmp_path):
         write_json(folder / "forecasts.json", {"format": 1, "step_s": 3600, "signals": signals})
     write_summary(tmp_path, entries, {})
     with opened(browser, tmp_path) as page:
-        (swept, naive), (bars,) = traces(page, "value")
+        (swept, naive), (bars,) = traces(page, "forecast_value")
         assert swept["x"] == pytest.approx([0, 10, 40]) and swept["y"] == [30, 60, 90]
         assert (naive["x"], naive["y"]) == (pytest.approx([20]), [120])
         assert bars["x"] == [-90, -45, 0]
         assert MARKUP in page.locator("#value-signals .ytick").all_text_contents()[1]
         page.select_option("#value-axis", label="load_kw")
-        assert traces(page, "value")[0][1]["x"] == pytest.approx([10])
+        assert traces(page, "forecast_value")[0][1]["x"] == pytest.approx([10])
         assert traces(page, "forecasts")[1][0]["y"] == [2, 14]
         page.select_option("#lead-measure", label="Bias")
         line = traces(page, "forecasts")[1][0]
