@@ -3,7 +3,7 @@
 import math
 import zipfile
 from collections.abc import Iterator
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from xml.etree.ElementTree import fromstring
 
@@ -23,7 +23,12 @@ class Pipe:
     length_m: float
     inner_diameter_m: float
     wall_m: float
-    resistance_mk_w: float
+    resistance_mk_w: float  # of one pipe, from its water to the outside of its insulation
+    outer_diameter_m: float = 0.0  # of the casing; 0 if it is not known
+    depth_m: float | None = None  # of the axis; None for the network's soil_depth_m
+    twin: bool = False  # supply and return share one casing
+    spacing_m: float = 0.0  # between the axes of supply and return; 0 if it is not known
+    roughness_mm: float | None = None  # None for the network's roughness_mm
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,8 @@ class Topology:
     pipes: tuple[Pipe, ...]
     consumers: tuple[int, ...]  # the node of each port
     sources: tuple[int, ...]  # the first is the main source, with the pump
+    heights_m: tuple[float, ...] = ()  # of each node; none if the network is flat
+    names: tuple[str, ...] = ()  # of each node, for the results; none if they have only numbers
 
 
 def pack_network(topology: Topology, target: Path) -> Path:
@@ -43,12 +50,22 @@ def pack_network(topology: Topology, target: Path) -> Path:
     ports, sources = len(topology.consumers), len(topology.sources)
     model = catalogue.declared("heat_network").resized(port=ports, source=sources - 1)
     guid = fromstring(files[archive.DESCRIPTION]).attrib["guid"]
-    numbers: list[float] = [topology.nodes, len(topology.pipes), ports, sources]
-    numbers += [number for pipe in topology.pipes for number in astuple(pipe)]
-    numbers += [*topology.consumers, *topology.sources]
     files[archive.DESCRIPTION] = description.model_description(model, guid)
-    files[archive.RESOURCE] = archive.encode_resource(numbers)
+    files[archive.RESOURCE] = archive.encode_resource(_resource(topology))
     return archive.write(files, Path(target))
+
+
+def _resource(topology: Topology) -> list[float]:
+    """In the order of heat_network/model.toml."""
+    pipes, consumers, sources = topology.pipes, topology.consumers, topology.sources
+    numbers: list[float] = [topology.nodes, len(pipes), len(consumers), len(sources)]
+    for p in pipes:
+        numbers += [p.start, p.end, p.length_m, p.inner_diameter_m, p.wall_m, p.resistance_mk_w]
+    numbers += [*consumers, *sources, *(topology.heights_m or [0.0] * topology.nodes)]
+    for p in pipes:
+        depth_m, roughness_mm = (-1 if x is None else x for x in (p.depth_m, p.roughness_mm))
+        numbers += [p.outer_diameter_m, depth_m, p.twin, p.spacing_m, roughness_mm]
+    return numbers
 
 
 def _problems(topology: Topology) -> Iterator[str]:
@@ -66,8 +83,15 @@ def _problems(topology: Topology) -> Iterator[str]:
         for name in ("length_m", "inner_diameter_m", "resistance_mk_w"):
             if not 0 < getattr(pipe, name) < math.inf:
                 yield f"pipe {index}: {name} must be above 0, not {getattr(pipe, name)}"
-        if not 0 <= pipe.wall_m < math.inf:
-            yield f"pipe {index}: wall_m must be 0 or more, not {pipe.wall_m}"
+        for name in ("wall_m", "outer_diameter_m", "depth_m", "spacing_m", "roughness_mm"):
+            if not 0 <= (getattr(pipe, name) or 0) < math.inf:
+                yield f"pipe {index}: {name} must be 0 or more, not {getattr(pipe, name)}"
+    for name in ("heights_m", "names"):
+        if (count := len(getattr(topology, name))) not in (0, len(nodes)):
+            yield f"it has {len(nodes)} nodes, but {count} {name}"
+    for node, height_m in enumerate(topology.heights_m):
+        if not math.isfinite(height_m):
+            yield f"node {node}: its height must be a number, not {height_m}"
     named = {*topology.consumers, *topology.sources, *(n for p in pipes for n in (p.start, p.end))}
     if unknown := named.difference(nodes):
         yield f"nodes {sorted(unknown)[:10]} are outside 0 to {topology.nodes - 1}"

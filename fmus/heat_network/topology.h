@@ -8,7 +8,11 @@
 
 typedef struct {
     int start, end; /* in the spanning tree, start is nearer the main source */
-    double length_m, diameter_m;
+    double length_m, diameter_m, wall_m;
+    double resistance_mk_w;             /* of one pipe, out to its casing */
+    double outer_diameter_m, spacing_m; /* 0 if not known */
+    double depth_m, roughness_mm;       /* negative where the network's parameter holds */
+    bool twin;                          /* supply and return share one casing */
     PlugShape shape;
     double flow_kg_s, drop_pa, slope_pa_s_kg; /* of the supply pipe, from start to end */
 } Pipe;
@@ -17,6 +21,7 @@ typedef struct {
     int feed;  /* the tree pipe that ends here; -1 at the main source */
     int depth; /* in the tree */
     int first_link, links;
+    double height_m;
     int waiting;             /* inflows not yet ordered */
     double taken_kg_s;       /* by consumers, less what further sources inject */
     double beyond_kg_s;      /* taken here and further down the tree */
