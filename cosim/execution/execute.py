@@ -16,6 +16,7 @@ from cosim.errors import InputError, Problems, RunError, Unsaveable
 from cosim.execution.audit.run_audit import Audit
 from cosim.execution.checkpoint import NAME, pack_state, unpack_state
 from cosim.execution.district_json import district_json
+from cosim.execution.pipe_results import write_pipe_results
 from cosim.execution.resume import RESTART, NotResumable, earlier_run, replace_run
 from cosim.execution.setup import Setup, set_up
 from cosim.fmi.isolated import FmuCrash
@@ -160,6 +161,8 @@ class Execution:
             started = perf_counter()
             kpis = compute_kpis(Recorded.open(Run(self._out)), self._case.settings.kpis)
             write_json(self._out / SCORES, {"format": FORMAT} | self._scores.summary())
+            if peak := write_pipe_results(self._setup, self._out):
+                self._info["pump_peak"] = peak
             write_json(self._out / "kpis.json", kpis)
             self.spent["kpis"] = perf_counter() - started
             self._info["audit"] = self._audit.findings(self._loop.silent_wires())

@@ -90,6 +90,11 @@ def _set_up(case: Case, cleanup: ExitStack, problems: Problems) -> Setup:
     assert buildings is not None and inputs is not None
     warmup = min(time.warmup_days * clock.steps_per_day, inputs.index(clock.start))
     clock = clock.window(-warmup, clock.steps)
+    if district.topology:
+        network = next(fmu for fmu in district.fmus if fmu.key == "heat_network")
+        network.parameters.append(
+            (network.archive.settable("results_from_s"), warmup * clock.step_s)
+        )
     grid_layout = SignalLayout(DISTRICT_SIGNALS, ("voltage_pu",), len(buildings.names))
     forecasts = Forecasts(case, inputs, clock, buildings.names)
     assignments, signals = assign_controllers(case, district), district.signals

@@ -17,6 +17,8 @@ _STANDARD = {
     "unmet_heat_mwh": ("Unmet heat", "mwh(unmet_heat_kw)"),
     "pressure_min_bar": ("Lowest pressure difference", "least(pressure_min_bar)"),
     "pump_max_bar": ("Highest pump head", "peak(pump_bar)"),
+    "boiling_margin_min_bar": ("Least margin to boiling", "least(boiling_margin_bar)"),
+    "rating_margin_min_bar": ("Least margin to the rated pressure", "least(rating_margin_bar)"),
     "return_mean_c": (
         "Mean return temperature",
         "sum(return_c * source_flow_kg_s) / sum(source_flow_kg_s)",
@@ -62,6 +64,8 @@ def definitions(own: Mapping[str, Kpi], signals: Collection[str] | None = None) 
         {name: Kpi(label=label, formula=formula) for name, (label, formula) in table.items()}
         for table in (_STANDARD, _FAULTS)
     )
+    if signals and "pump_highest_bar" in signals:  # a user's network FMU may have only pump_bar
+        standard["pump_max_bar"] = Kpi(label="Highest pump head", formula="peak(pump_highest_bar)")
     for (name, label), terms in _BY_TARIFF.items():
         used = [t for rate, flow, t in terms if signals is None or {rate, flow} <= set(signals)]
         if used:

@@ -14,7 +14,17 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 SCORES = "forecasts.json"
+PIPES, NODES = "pipes.parquet", "nodes.parquet"
 MEASURES = ("mae", "rmsd", "nrmsd", "bias")
+_PIPE_COLUMNS: dict[str, type] = {
+    "from": str, "to": str, "length_m": float, "inner_diameter_m": float, "flow_max_kg_s": float,
+    "velocity_max_m_s": float, "gradient_max_pa_m": float, "loss_mwh": float,
+    "supply_mean_c": float, "peak_flow_kg_s": float,
+}  # fmt: skip
+_NODE_COLUMNS: dict[str, type] = {
+    "node": str, "z_m": float, "supply_bar": float, "return_bar": float, "supply_c": float,
+    "path_m": float,
+}  # fmt: skip
 
 
 def write_json(path: Path, data: Any) -> None:
@@ -92,6 +102,30 @@ class Run:
             copy=False,
         )
         return pd.concat([district, buildings], axis=1)
+
+    @cached_property
+    def pipes(self) -> "pd.DataFrame":
+        """A row for each pipe of the heat network, with its extremes and its loss over the run.
+
+        It has no rows if the run is not done, or has no results by pipe.
+        """
+        return self._network_table(PIPES, _PIPE_COLUMNS)
+
+    @cached_property
+    def nodes(self) -> "pd.DataFrame":
+        """A row for each node of the heat network, in the step with the highest pump head.
+
+        Pressures are absolute. `path_m` is the distance from the main source for the nodes on the
+        way to the worst building. It has rows only where `pipes` is stored.
+        """
+        return self._network_table(NODES, _NODE_COLUMNS)
+
+    def _network_table(self, name: str, kinds: dict[str, type]) -> "pd.DataFrame":
+        import pandas as pd
+
+        if self.info["status"] == "done" and (self.path / name).exists():
+            return pd.read_parquet(self.path / name)
+        return pd.DataFrame(columns=list(kinds)).astype(kinds)
 
     @cached_property
     def forecast_scores(self) -> "pd.DataFrame":

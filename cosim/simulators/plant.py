@@ -166,6 +166,11 @@ class Plant:
         fill(self.sensors, *self._derived)
         return row
 
+    def device_state(self, name: str) -> bytes:
+        """The serialised state of a device that the district has once."""
+        names = [replica.name for replica in self._replicas]
+        return self._coupled[names.index(f"district.{name}")].instance.get_state()
+
     def warnings(self) -> list[str]:
         return self._warnings + self._gaps.warnings(self._clock)
 

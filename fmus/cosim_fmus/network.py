@@ -9,9 +9,8 @@ from xml.etree.ElementTree import fromstring
 
 from cosim_fmus import archive, catalogue, description
 
-# heat_network/topology.h holds the same limits.
+# heat_network/topology.h holds the same limit.
 MAX_ITEMS = 100_000
-MAX_LOOPS = 1000
 
 
 @dataclass(frozen=True)
@@ -73,8 +72,6 @@ def _problems(topology: Topology) -> Iterator[str]:
     if max(len(nodes), len(pipes), len(topology.consumers), len(topology.sources)) > MAX_ITEMS:
         yield f"it may have at most {MAX_ITEMS} each of nodes, pipes, consumers and sources"
         return
-    if (loops := len(pipes) - len(nodes) + 1) > MAX_LOOPS:
-        yield f"it has {loops} loops, and at most {MAX_LOOPS} are allowed"
     if not topology.sources or not topology.consumers:
         yield "it needs a source and a consumer"
     for index, pipe in enumerate(pipes):

@@ -1,10 +1,11 @@
 /* The network's fixed structure, and scratch space for one step. */
 #pragma once
+#include "laplacian.h"
 #include "model.h"
 #include "plug.h"
+#include "water.h"
 
 #define MAX_ITEMS 100000
-#define MAX_LOOPS 1000
 
 typedef struct {
     int start, end; /* in the spanning tree, start is nearer the main source */
@@ -14,7 +15,13 @@ typedef struct {
     double depth_m, roughness_mm;       /* negative where the network's parameter holds */
     bool twin;                          /* supply and return share one casing */
     PlugShape shape;
-    double flow_kg_s, drop_pa, slope_pa_s_kg; /* of the supply pipe, from start to end */
+    bool turned; /* start and end are the other way round in the resource */
+    Water supply_water, return_water;
+    double flow_kg_s;                      /* of the supply pipe, from start to end */
+    double supply_drop_pa, return_drop_pa; /* by friction, with the sign of the flow */
+    double drop_pa, slope_pa_s_kg;         /* the mean of both sides, which the loops balance */
+    double supply_c, return_c;             /* the means of what it holds after the step */
+    double loss_kj;                        /* of both sides in the step */
 } Pipe;
 
 typedef struct {
@@ -25,14 +32,12 @@ typedef struct {
     int waiting;             /* inflows not yet ordered */
     double taken_kg_s;       /* by consumers, less what further sources inject */
     double beyond_kg_s;      /* taken here and further down the tree */
-    double drop_pa;          /* from the main source, on the supply side */
+    double drop_pa;          /* from the main source, as the mean of both sides */
+    double supply_pa, return_pa;   /* above that side's pressure at the main source */
+    double supply_bar, return_bar; /* absolute */
+    double supply_c;
     double in_kg_s, in_kg_k_s, standing_c, c; /* of the side being mixed */
 } Node;
-
-/* A pipe's place in a loop. */
-typedef struct {
-    int loop, sign;
-} Crossing;
 
 typedef struct {
     int nodes, pipes, consumers, sources, loops;
@@ -43,9 +48,12 @@ typedef struct {
     int *tree_order; /* nodes, outward from the main source */
     int *flow_order; /* nodes, downstream on the supply side */
     int *chord;      /* the pipe that closes each loop */
-    int *first_crossing; /* by pipe, and one past the last */
-    Crossing *crossing;
-    double *jacobian, *residual_pa, *change_kg_s, *source_kg_s;
+    int vertices;    /* nodes on a loop or on the way to one, without the main source */
+    Edge *edge;      /* each pipe, between these */
+    Laplacian *laplacian;
+    double *residual_pa, *change_kg_s, *change_pa;
+    double *source_kg_s, *wanted_kg_s;
+    int worst_port;
 } Network;
 
 /* The network must arrive zeroed, and be freed even if this fails. */

@@ -45,7 +45,8 @@ def test_a_ring_matches_kirchhoff_and_keeps_its_balance_through_a_reversal(small
     frame["b01.space_heat_kw"] = np.where(np.arange(288) % 96 < 48, 90, 5)
     frame["b02.space_heat_kw"] = np.where(np.arange(288) % 96 < 48, 5, 55)
     small.use_profiles(frame)
-    run = small.run("simple", keys_for(small, RING))
+    water = {"viscosity_pa_s": 0.6e-3, "density_kg_m3": 1000}  # as in drop_pa
+    run = small.run("simple", keys_for(small, RING, parameters=water))
     across = []
     for _, row in run.timeseries.iloc[[47, 95]].iterrows():
         one, two = row["b01.flow_kg_s"], row["b02.flow_kg_s"]

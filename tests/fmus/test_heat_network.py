@@ -11,6 +11,7 @@ from scipy.optimize import brentq, fsolve
 
 LINE = Topology(2, (Pipe(0, 1, 200, 0.05, 0.003, 5.0),), (1,), (0,))
 FLAT_SOIL = {"soil_amplitude_k": 0, "soil_mean_c": 10}
+PLAIN_WATER = {"viscosity_pa_s": 0.6e-3, "density_kg_m3": 1000}
 
 
 def random_topology(rng, nodes, loops, sources=1):
@@ -56,7 +57,9 @@ def test_pressures_equal_a_scipy_solve_of_kirchhoffs_laws(driver, seed):
     solution = fsolve(residual, np.full(sum(incidence.shape), 0.1), xtol=1e-11)
     drop_bar = 2 * solution[len(net.pipes) :]
     pump_bar = 1 + drop_bar[list(net.consumers)].max()
-    out = driver(net).step(60, **ports("flow_kg_s", flows), **{"source_2.flow_share": 0.3})
+    out = driver(net, **PLAIN_WATER).step(
+        60, **ports("flow_kg_s", flows), **{"source_2.flow_share": 0.3}
+    )
     # Both solvers stop near 1e-9.
     for name, expected in ports("pressure_bar", pump_bar - drop_bar[list(net.consumers)]).items():
         assert out[name] == pytest.approx(expected, abs=1e-7)
@@ -134,7 +137,7 @@ def test_soil_is_damped_and_late_by_the_depth(driver):
 
 
 def test_open_valves_settle_when_the_pump_is_at_its_limit(driver):
-    fmu, pressures = driver(LINE, pump_max_bar=2), [1.0]
+    fmu, pressures = driver(LINE, pump_max_bar=2, **PLAIN_WATER), [1.0]
     for _ in range(20):  # a valve so large that plain lagged pressures would swing from 0 to 2
         flow = 10 * math.sqrt(pressures[-1])
         pressures.append(fmu.step(300, **ports("flow_kg_s", [flow]))["port_1.pressure_bar"])
@@ -171,7 +174,8 @@ def test_a_state_of_another_topology_is_refused(driver):
         ({"consumers": (7,)}, r"nodes \[7\] are outside"),
         ({"sources": ()}, "needs a source"),
         ({"pipes": (Pipe(0, 1, math.nan, 0.05, 0, 5),)}, "pipe 0: length_m"),
-        ({"pipes": LINE.pipes * 1002}, "1001 loops"),
+        ({"heights_m": (0, math.inf)}, "node 1: its height"),
+        ({"heights_m": (0,)}, "2 nodes, but 1 heights_m"),
     ],
 )
 def test_a_bad_topology_is_refused(tmp_path, change, message):
