@@ -15,7 +15,7 @@ from cosim.errors import InputError, Problems, suggest
 from cosim.results.campaign_folder import run_label
 from cosim.results.forecast_variants import KEY
 from cosim.results.provenance import file_hash, fingerprint
-from cosim.study.files import map_files, named_files
+from cosim.study.files import input_files, map_files
 from cosim.study.keys.campaign import MAX_RUNS, distinct
 from cosim.study.limits import check_study_size
 from cosim.study.load import Case, Study, _plain
@@ -88,7 +88,7 @@ def plan(
                     "that starts them; move it to a file of its own and name it as file.py:Class"
                 )
             hashes = {}
-            for file in [*named_files(data), *sorted(sources[plugins].files)]:
+            for file in [*input_files(data), *sorted(sources[plugins].files)]:
                 try:
                     hashes[file] = hash_once(file)
                 except FileNotFoundError:

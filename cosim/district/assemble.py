@@ -10,7 +10,7 @@ from cosim_fmus import catalogue
 from cosim.district.buildings import Buildings
 from cosim.district.external_simulators import ExternalSimulator, attach, declare
 from cosim.district.heat_network.device import as_device
-from cosim.district.heat_network.topology import load_topology
+from cosim.district.heat_network.topology import MappedTopology, load_topology
 from cosim.district.inputs import WEATHER_SIGNALS, Inputs
 from cosim.district.signals import Row, Signals
 from cosim.district.totals import declare_totals
@@ -29,7 +29,7 @@ class WiredDistrict:
     signals: Signals
     fmus: list[FmuSpec]
     derived: list[tuple[int, Sum]]  # slots filled from other signals after each step
-    topology: cosim_fmus.Topology | None
+    topology: MappedTopology | None
     external: list[ExternalSimulator]
 
 

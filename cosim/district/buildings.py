@@ -9,6 +9,8 @@ import numpy as np
 from cosim.arrays import Floats, Ints
 from cosim.errors import InputError, Problems, suggest, warn
 from cosim.formula import evaluate
+from cosim.inputs.gis.files import gis_format, read_layer
+from cosim.inputs.gis.layer import Layer
 from cosim.inputs.tables.table import Table, read_table
 from cosim.inputs.tables.table_units import bare_name
 from cosim.inputs.units import table_ending, table_unit
@@ -24,6 +26,7 @@ class Buildings:
     names: list[str]
     table: Table | None
     rows: Ints
+    layer: Layer | None = None  # if the table is that of a GIS file
 
     def column(self, name: str) -> Floats:
         if self.table is None:
@@ -83,7 +86,9 @@ def load_buildings(case: Case) -> Buildings:
         count = district.buildings or 1
         check_study_size(case, count)
         return Buildings(_numbered(count), None, np.zeros(count, dtype=np.int64))
-    table = read_table(Path(district.table), ["building"])
+    path = Path(district.table)
+    layer = read_layer(path, "buildings") if gis_format(path) else None
+    table = Table(layer.cells) if layer else read_table(path, ["building"])
     if not 0 < len(table) <= MAX_BUILDINGS:
         raise InputError(f"{table.path} has {len(table)} buildings; 1 to {MAX_BUILDINGS} work")
     names = [name.lower() for name in table.text("building")]
@@ -100,7 +105,7 @@ def load_buildings(case: Case) -> Buildings:
     count = district.buildings or len(names)
     check_study_size(case, count)
     names = names[:count] if count <= len(names) else _numbered(count)
-    return Buildings(names, table, np.arange(count) % len(table))
+    return Buildings(names, table, np.arange(count) % len(table), layer)
 
 
 def _numbered(count: int) -> list[str]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cosim.district.heat_network.tables import read_links, read_nodes
+from cosim.district.heat_network.tables import read_network
 from cosim.errors import InputError
 from cosim.inputs import units
 from cosim.inputs.tables.table import Table, read_table
@@ -126,7 +126,7 @@ def _network(table: Table, key: str, known: dict[str, str]) -> dict[str, Any]:
 def _try_pipes(found: Inspection) -> None:
     network = HeatNetwork.model_validate(found.study["heat_network"])
     try:
-        links = read_links(network, read_nodes(network))
+        links = read_network(network)[0]
     except InputError as error:
         found.doubts += [text for text in error.problems[:3] if text not in found.doubts]
         return

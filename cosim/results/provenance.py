@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from cosim.plugins import source_file
-from cosim.study.files import map_files, named_files
+from cosim.study.files import input_files, map_files, named_files
 from cosim.study.plugin_files import find_plugin_files
 from cosim.study.schema import Settings
 
@@ -29,7 +29,7 @@ def input_hashes(settings: Settings) -> dict[str, str]:
     """Of the study's files, the user's own code, and the files that it or its options name."""
     study = settings.model_dump(mode="json")
     found = find_plugin_files(study)
-    files = dict.fromkeys([*named_files(study), *sorted(found.files)])
+    files = dict.fromkeys([*input_files(study), *sorted(found.files)])
     return {file: file_hash(file) for file in files if Path(file).is_file()} | found.classes
 
 

@@ -1,8 +1,10 @@
 """The files that a study names."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
+from cosim.inputs.gis.side_files import side_files
 from cosim.plugins import source_file
 from cosim.study.keys.grid import BUILT_IN_NETS
 from cosim.study.overrides import FREE_NAMES
@@ -40,3 +42,9 @@ def named_files(data: dict[str, Any]) -> list[str]:
     found: dict[str, str] = {}
     map_files(data, lambda file: found.setdefault(file, file))
     return list(found)
+
+
+def input_files(data: dict[str, Any]) -> list[str]:
+    """The named files, and those that belong to them."""
+    named = named_files(data)
+    return [*named, *(str(side) for file in named for side in side_files(Path(file)))]

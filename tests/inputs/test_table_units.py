@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from cosim.district.buildings import Buildings
-from cosim.district.heat_network.tables import Nodes, read_links
+from cosim.district.heat_network.links import Nodes
+from cosim.district.heat_network.tables import read_links
 from cosim.errors import InputError, gathered_warnings
 from cosim.inputs import units
 from cosim.inputs.tables.table import read_table

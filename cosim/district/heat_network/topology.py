@@ -1,41 +1,61 @@
 """The heat network's topology: its tables, repeated and dimensioned to the district."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from cosim_fmus import Pipe, Topology
 from cosim_fmus.network import MAX_ITEMS
 
+from cosim.arrays import Floats
 from cosim.district.buildings import Buildings
+from cosim.district.heat_network.layout import heights_m, load_layout
+from cosim.district.heat_network.links import Link, straight
 from cosim.district.heat_network.pipe_sizes import bore, size_for, size_near
-from cosim.district.heat_network.tables import MAX_LENGTH_M, Link, Nodes, read_links, read_nodes
-from cosim.errors import InputError, Problems, suggest
+from cosim.district.heat_network.tables import MAX_LENGTH_M
+from cosim.errors import InputError
+from cosim.inputs.gis.projection import Projection
 from cosim.study.keys.heat import HeatNetwork
 
 TRUNK_M = 150.0  # between the copies of a repeated district
+TWIN_GAP_M = 0.02  # between the two steel pipes in one casing
 _WATER_KJ_KGK = 4.186
 
 # For each node that the main source reaches: the link that feeds it, and that link's other end.
 Feeds = dict[str, tuple[int, str]]
 
 
-def load_topology(network: HeatNetwork, buildings: Buildings) -> Topology:
+@dataclass(frozen=True)
+class MappedTopology(Topology):
+    """`routes_m` has each pipe's line from its start to its end, or none at all."""
+
+    routes_m: tuple[Floats, ...] = field(default=(), compare=False)
+    projection: Projection = field(default_factory=Projection, compare=False)
+
+
+def load_topology(network: HeatNetwork, buildings: Buildings) -> MappedTopology:
     if network.service_pipe_m > MAX_LENGTH_M:
         raise InputError(
             f"heat_network.service_pipe_m is {network.service_pipe_m:g}, and the limit is "
             f"{MAX_LENGTH_M:,}; give the length in metres"
         )
-    table = read_nodes(network)
-    links, sources = read_links(network, table), [name.lower() for name in network.sources]
+    layout = load_layout(network, buildings)
+    links, nodes, sources = list(layout.links), layout.consumers, layout.sources
     root = sources[0]
-    _check_connected(links, sources, network)
-    nodes = _building_nodes(buildings, table, {root, *_feeds(links, root)}, network)
+    names = [root, *_feeds(links, root)]
+    height_m = dict(zip(names, heights_m(links, layout.nodes.heights_m, names), strict=False))
+    routes = [link.route for link in links if link.route is not None]
+    if len(routes) < len(links):
+        routes = []
     if buildings.table is not None and len(nodes) > len(buildings.table):
-        links, nodes = _repeat(links, nodes, len(buildings.table), root)
+        copies = range(1, math.ceil(len(nodes) / len(buildings.table)))
+        links, nodes, routes = *_repeat(links, nodes, len(buildings.table), root), []
+        height_m |= {f"{name}/{n}": own for name, own in height_m.items() for n in copies}
     if network.service_pipe_m:
         ends = [f"{name}/service" for name in buildings.names]
         links += [Link(a, b, network.service_pipe_m) for a, b in zip(nodes, ends, strict=True)]
+        if routes:
+            routes += [straight(*[layout.nodes.positions_m[node]] * 2) for node in nodes]
         nodes = ends
     feeds = _feeds(links, root)
     sizes = [
@@ -46,52 +66,39 @@ def load_topology(network: HeatNetwork, buildings: Buildings) -> Topology:
     if not all(sizes):
         flows_kg_s = _design_flows(network, buildings, links, feeds, nodes, sources)
         sizes = [dn or size_for(flow) for dn, flow in zip(sizes, flows_kg_s, strict=True)]
-    number = {name: index for index, name in enumerate([root, *feeds])}
-    pipes = []
-    for link, dn in zip(links, sizes, strict=True):
-        section = replace(bore(dn), **link.given)
-        cross_section = section.inner_diameter_m, section.wall_m, section.resistance_mk_w
-        pipes.append(Pipe(number[link.start], number[link.end], link.length_m, *cross_section))
+    names = [root, *feeds]
+    number = {name: index for index, name in enumerate(names)}
+    pipes = tuple(_pipe(link, dn, number) for link, dn in zip(links, sizes, strict=True))
     consumers, suppliers = (tuple(number[name] for name in own) for own in (nodes, sources))
-    return Topology(len(number), tuple(pipes), consumers, suppliers)
+    return MappedTopology(
+        len(names), pipes, consumers, suppliers, tuple(heights_m(links, height_m, names)),
+        tuple(names), routes_m=tuple(route[:, :2] for route in routes),
+        projection=layout.nodes.projection,
+    )  # fmt: skip
 
 
-def _check_connected(links: list[Link], sources: list[str], network: HeatNetwork) -> None:
-    problems, known = Problems(), {name for link in links for name in (link.start, link.end)}
-    for source in sources:
-        if source not in known or sources.count(source) > 1:
-            problems.add(
-                f"heat_network.sources must name different nodes of {network.pipes}, but has "
-                f"'{source}'; {suggest(source, known)}"
-            )
-    problems.raise_any()
-    reached = {sources[0], *_feeds(links, sources[0])}
-    for link in [link for link in links if link.start not in reached][:20]:
-        problems.add(
-            f"{link.place}: no pipe leads from '{sources[0]}' to '{link.start}' or '{link.end}'; "
-            "check the nodes' spelling"
+def _pipe(link: Link, dn: int, number: dict[str, int]) -> Pipe:
+    section, laying = replace(bore(dn), **link.given), link.laying
+    pipe = Pipe(
+        number[link.start], number[link.end], link.length_m, section.inner_diameter_m,
+        section.wall_m, section.resistance_mk_w, depth_m=laying.get("depth_m"),
+        roughness_mm=laying.get("roughness_mm"),
+    )  # fmt: skip
+    if "loss_w_mk" in laying:  # it includes the soil, so there is no casing to add the soil's to
+        return replace(pipe, resistance_mk_w=1 / max(laying["loss_w_mk"], 1e-9))
+    steel_m, spacing_m = section.inner_diameter_m + 2 * section.wall_m, laying.get("spacing_m", 0.0)
+    casing_m, twin = steel_m + 2 * section.insulation_m, "twin" in laying
+    if spacing_m and spacing_m <= (least_m := steel_m if twin else casing_m - 1e-9):
+        raise InputError(
+            f"{link.place}: spacing_m is {spacing_m:g}, so pipes of {least_m:.4g} m overlap; "
+            "give the distance between their axes"
         )
-    problems.raise_any()
-
-
-def _building_nodes(
-    buildings: Buildings, table: Nodes, known: set[str], network: HeatNetwork
-) -> list[str]:
-    own, column = buildings.names, [""] * len(buildings.names)
-    if buildings.table is not None:
-        own = [name.lower() for name in buildings.table.text("building")]
-        if "heat_node" in buildings.table.columns:
-            column = buildings.table.text("heat_node")
-    rows = buildings.rows if buildings.table is not None else range(len(own))
-    nodes = [table.of_building.get(own[row]) or column[row].lower() or own[row] for row in rows]
-    missing = [
-        f"{network.pipes} has no node '{nodes[row]}' for {buildings.describe(row)}; "
-        f"name it in the buildings' column heat_node: {suggest(nodes[row], known)}"
-        for row in [row for row, node in enumerate(nodes) if node not in known][:20]
-    ]
-    if missing:
-        raise InputError(*missing)
-    return nodes
+    if twin:  # the model takes the foam's conductivity from one pipe alone in this casing
+        spacing_m = spacing_m or steel_m + TWIN_GAP_M
+        casing_m += spacing_m
+        alone = replace(section, insulation_m=(casing_m - steel_m) / 2)
+        pipe = replace(pipe, resistance_mk_w=alone.resistance_mk_w, twin=True)
+    return replace(pipe, outer_diameter_m=casing_m, spacing_m=spacing_m)
 
 
 def _feeds(links: list[Link], root: str) -> Feeds:

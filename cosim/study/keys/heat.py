@@ -10,7 +10,8 @@ from cosim.study.keys.fields import Formula, NotNegative, Positive
 
 Column = Literal[
     "from", "to", "length_m", "dn", "inner_diameter_m", "wall_m", "insulation_m", "insulation_w_mk",
-    "node", "x_m", "y_m", "building",
+    "depth_m", "twin", "spacing_m", "roughness_mm", "loss_w_mk",
+    "node", "x_m", "y_m", "z_m", "building",
 ]  # fmt: skip
 
 
@@ -18,6 +19,8 @@ class HeatNetwork(Device):
     model: str | None = "heat_network"
     pipes: str | None = None
     nodes: str | None = None
+    layer: str | None = None
+    snap_m: Annotated[float, Field(ge=0.02, le=100)] = 0.5
     columns: dict[Column, str] = {}
     sources: Annotated[list[str], Field(min_length=1)] = ["source"]
     design_kw: Formula | None = None
