@@ -31,6 +31,16 @@ def former_paths(kind: type) -> list[str]:
     return [old for old in candidates if current_path(old) == path_of(kind)]
 
 
+def was_implied(key: str, value: object) -> bool:
+    """Whether an earlier release took this value where a study left the key out."""
+    return key in _table("implied") and bool(_table("implied")[key] == value)
+
+
+def former_outputs(model: str) -> list[str] | None:
+    """Those of the first release, with `{n}` for a number; None if the model has gained none."""
+    return _table("outputs").get(model)
+
+
 def current_keys(owner: object, state: dict[str, Any]) -> dict[str, Any]:
     """A stored state of `owner`, and of the objects in it, under today's keys."""
     for kind in type(owner).__mro__:

@@ -10,6 +10,7 @@ from cosim_fmus import catalogue
 from cosim.district.buildings import Buildings
 from cosim.district.external_simulators import ExternalSimulator, attach, declare
 from cosim.district.heat_network.device import as_device
+from cosim.district.heat_network.soil import with_soil
 from cosim.district.heat_network.topology import MappedTopology, load_topology
 from cosim.district.inputs import WEATHER_SIGNALS, Inputs
 from cosim.district.signals import Row, Signals
@@ -21,6 +22,7 @@ from cosim.fmi.signal_sums import Sum
 from cosim.grid.signals import DISTRICT_SIGNALS
 from cosim.inputs.tables.table import read_table
 from cosim.study.keys.devices import Device
+from cosim.study.keys.heat import HeatNetwork
 from cosim.study.load import Case
 
 
@@ -60,7 +62,9 @@ def assemble(case: Case, buildings: Buildings, inputs: Inputs | None, work: Path
     for name, simulator in settings.simulators.items():
         with problems.gather(case.place(key := f"simulators.{name}")):
             declare(key, simulator, signals)
-    installed = _install(case, buildings, topology, work, problems)
+    if network and topology and inputs:
+        network = with_soil(network, inputs, settings.weather.reference_year, signals)
+    installed = _install(case, buildings, network, topology, work, problems)
     fmus = wire(case, installed, signals, problems)
     for name in (*DISTRICT_SIGNALS, "voltage_pu"):
         if signals.knows(name):
@@ -76,12 +80,13 @@ def assemble(case: Case, buildings: Buildings, inputs: Inputs | None, work: Path
 def _install(
     case: Case,
     buildings: Buildings,
+    network: HeatNetwork | None,
     topology: cosim_fmus.Topology | None,
     work: Path,
     problems: Problems,
 ) -> list[InstalledDevice]:
     """In stepping order: the buildings' devices, the central plant, the heat network."""
-    district, network = case.settings.district, case.settings.heat_network
+    district = case.settings.district
     archives: dict[Path, Archive] = {}
     installed = []
 

@@ -18,6 +18,7 @@ from cosim.inputs.profiles.generated import check_options, generate
 from cosim.inputs.series.gaps import usable
 from cosim.inputs.series.series import FileSeries
 from cosim.inputs.tables.header import normalise
+from cosim.inputs.weather.reference_years import WeatherSource
 from cosim.study.keys.data import Rate, Source
 from cosim.study.limits import LOOKAHEAD_DAYS, check_input_size
 from cosim.study.load import Case
@@ -53,6 +54,7 @@ class Inputs:
     district: dict[str, Rows]
     origins: dict[str, Origin]
     location_deg: tuple[float, float]
+    weather: WeatherSource | None = None
 
     def index(self, time: datetime) -> int:
         return _steps_between(self.clock.start, time, self.clock.step_s)
@@ -93,7 +95,7 @@ def load_inputs(case: Case, buildings: Buildings, run: Clock, history_days: floa
     check_input_size(case, count, clock, series + len(WEATHER_SIGNALS))
 
     outdoors = weather.at(clock)
-    inputs = Inputs(clock, {}, {}, {}, (outdoors.latitude_deg, outdoors.longitude_deg))
+    inputs = Inputs(clock, {}, {}, {}, (outdoors.latitude_deg, outdoors.longitude_deg), weather)
     if main:
         _add_profile_file(inputs, main, buildings, run, profiles.generate)
     else:

@@ -16,6 +16,7 @@ from cosim.errors import InputError, Problems, RunError, Unsaveable
 from cosim.execution.audit.run_audit import Audit
 from cosim.execution.checkpoint import NAME, pack_state, unpack_state
 from cosim.execution.district_json import district_json
+from cosim.execution.former_signals import FormerSignals
 from cosim.execution.pipe_results import write_pipe_results
 from cosim.execution.resume import RESTART, NotResumable, earlier_run, replace_run
 from cosim.execution.setup import Setup, set_up
@@ -130,6 +131,8 @@ class Execution:
             state = current_keys(self, unpack_state(path.read_bytes(), path))
             if state.get("signals", self._signals) != self._signals:
                 raise ValueError("the district's signals have changed")
+            if "signals" not in state:
+                state = FormerSignals(setup).checkpoint(state, self._out)
             self._first, self.spent = state["tick"], state["seconds"]
             setup.plant.set_state(state["plant"])
             setup.flow.set_state(state["grid"])

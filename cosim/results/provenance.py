@@ -8,6 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from cosim.moved import was_implied
 from cosim.plugins import source_file
 from cosim.study.files import input_files, map_files, named_files
 from cosim.study.plugin_files import find_plugin_files
@@ -49,7 +50,7 @@ def changes(before: dict[str, Any], old: dict[str, str], settings: Settings) -> 
             for name in then | value:
                 if name in then and name in value:
                     yield from differing(then[name], value[name], *key, str(name))
-                else:
+                elif name in then or not was_implied(".".join([*key, str(name)]), value[name]):
                     yield ".".join([*key, str(name)])
             return
         if isinstance(then, str) and isinstance(value, str):

@@ -58,7 +58,7 @@ class ControllerSimulator:
             plant.building + grid.building, plant.district + grid.district, *forecasts.names
         )
         sensors = names.sensors
-        self._sensor_slots = _sensor_slots(plant, grid)
+        self._sensor_slots = sensor_slots(plant, grid)
         self._is_state = np.array([name in signals.states for name in sensors])
         self._communication = Communication(case, sensors, seed_for(case.settings.seed, "links"))
         self._supervisor = Supervisor(control, assignments, names, clock, cleanup)
@@ -268,7 +268,7 @@ def _per_period(forecast: Floats, period: int, steps: int) -> Floats:
     return means
 
 
-def _sensor_slots(plant: SignalLayout, grid: SignalLayout) -> Ints:
+def sensor_slots(plant: SignalLayout, grid: SignalLayout) -> Ints:
     """For each building, where its sensors are in the plant's and the grid's arrays joined."""
     district, building = plant.split(np.arange(plant.size, dtype=float))
     grid_district, grid_building = grid.split(plant.size + np.arange(grid.size, dtype=float))

@@ -15,10 +15,12 @@ from cosim.errors import RunError
 from cosim.fmi.archive import Value, Variable
 from cosim.fmi.instance import Instance
 from cosim.fmi.isolated import FmuProcess, IsolatedInstance
-from cosim.fmi.master import CoupledFmu, stages
+from cosim.fmi.master import CoupledFmu
 from cosim.fmi.signal_sums import fill, stack
 from cosim.fmi.state_trial import Replica, StateTrials
 from cosim.simulators.output_gaps import OutputGaps
+from cosim.simulators.valve_lag import ValveLag
+from cosim.simulators.valves import SHORTEST_S, Valves
 
 
 class Plant:
@@ -80,7 +82,11 @@ class Plant:
             self._coupled = self._start(district, cleanup)
         except RunError as error:
             raise RunError(f"At the start, {format_time(clock.start)}, {error}") from None
-        self._stages = self._coupled if plain else stages(self._coupled)
+        self._valves = Valves(district.fmus, self._coupled, values, plain)
+        self._lag = ValveLag(district.fmus, layout, values)
+        self._stages = self._valves.stages
+        if self._lag.valves and not self._valves.coupled and self._step_s > SHORTEST_S:
+            self._stages = [*self._stages, self._lag]
         # No interval has ended yet: inputs read 0, so that they tell nothing of the first one.
         self.sensors[self._outputs] = values[self._outputs]
         self.sensors[self._outputs & ~self.is_state] = 0.0
@@ -172,7 +178,7 @@ class Plant:
         return self._coupled[names.index(f"district.{name}")].instance.get_state()
 
     def warnings(self) -> list[str]:
-        return self._warnings + self._gaps.warnings(self._clock)
+        return self._warnings + self._gaps.warnings(self._clock) + self._lag.warnings(self._step_s)
 
     def _replicas_now(self) -> Iterator[Replica]:
         for replica, fmu in zip(self._replicas, self._coupled, strict=True):
@@ -190,12 +196,16 @@ class Plant:
             "fmus": [fmu.instance.get_state() for fmu in self._coupled],
             "tick": self._tick,
             "gaps": self._gaps.get_state(),
+            "valves": self._valves.get_state(),
+            "lag": list(self._lag.sums),
         }
 
     def set_state(self, state: dict[str, Any]) -> None:
         self._values[:] = state["values"]
         self.sensors = np.array(state["sensors"])
         self._gaps.set_state(state.get("gaps", {}))
+        self._valves.set_state(state.get("valves"), self._values)
+        self._lag.resume(state.get("lag", [0.0, 0.0]), self._values)
         saved = {fmu.name: own for fmu, own in zip(self._replicas, state["fmus"], strict=True)}
         self._tick = state.get("tick", -1)
         step = self._tick * self._substeps if "tick" in state else None

@@ -60,6 +60,7 @@ class Model:
     needed_inputs: tuple[str, ...]  # whose start values describe no real device
     assumed_inputs: tuple[tuple[str, str], ...]  # with what their start values assume
     checks: tuple[Check, ...]
+    upgrades: bool = False  # its C reads the states of earlier versions
 
     def variables(self) -> list[Variable]:
         return list(self.scalars) + [
@@ -85,9 +86,10 @@ def parse(name: str, text: str) -> Model:
     needed = tuple(document.get("needed_inputs", ()))
     assumed = tuple(document.get("assumed_inputs", {}).items())
     checks = tuple(Check(key, **table) for key, table in document.get("audit", {}).items())
-    return Model(
+    model = Model(
         name, document["description"], scalars, groups, resource, version, needed, assumed, checks
     )
+    return replace(model, upgrades=document.get("upgrades", False))
 
 
 def _variables(model: str, table: dict[str, Any]) -> tuple[Variable, ...]:

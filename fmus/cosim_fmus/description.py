@@ -96,6 +96,7 @@ def c_header(model: Model, guid: str) -> str:
         "#pragma once",
         f'#define MODEL_GUID "{guid}"',
         f'#define MODEL_LAYOUT "{_layout(model)}"',
+        f"#define MODEL_UPGRADES {int(model.upgrades)}",
         f"#define MODEL_HAS_RESOURCE {int(bool(model.resource))}",
         f"enum {{ {', '.join(names)} }};",
         *structs,

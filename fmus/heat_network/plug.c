@@ -5,14 +5,28 @@
 
 #include "physics.h"
 
-void plug_fill(Plug *self, const PlugShape *shape, double c) {
-    self->count = 1;
-    self->wall_c = c;
-    self->parcel[0] = (Parcel){shape->water_kg, c};
+/* Heat transfer to the wall spreads a front as do mixed cells of d / (2 St) each, and turbulent
+   water has a Stanton number St near 1 / 1500. */
+#define CELL_DIAMETERS 750
+#define MAX_CELLS 256
+
+void plug_divide_wall(PlugShape *shape, double length_m, double diameter_m) {
+    double cells = length_m / (CELL_DIAMETERS * diameter_m);
+    shape->cells = shape->wall_kg > 0 ? (int)clamp(ceil(cells), 1, MAX_CELLS) : 0;
+    /* A cell delays by its time constant t, with a variance of t^2 (2 / exchange - 1). */
+    shape->exchange = lesser(2 * cells / (cells + shape->cells), 1);
 }
 
-double plug_content_kg_k(const Plug *self, const PlugShape *shape) {
-    double sum = shape->wall_kg * self->wall_c;
+void plug_fill(Plug *self, double *wall_c, const PlugShape *shape, double c) {
+    self->count = 1;
+    self->parcel[0] = (Parcel){shape->water_kg, c};
+    for (int i = 0; i < shape->cells; i++) wall_c[shape->first_cell + i] = c;
+}
+
+double plug_content_kg_k(const Plug *self, const double *wall_c, const PlugShape *shape) {
+    double sum = 0;
+    for (int i = 0; i < shape->cells; i++) sum += wall_c[shape->first_cell + i];
+    if (shape->cells) sum *= shape->wall_kg / shape->cells;
     for (int i = 0; i < self->count; i++) sum += self->parcel[i].kg * self->parcel[i].c;
     return sum;
 }
@@ -79,32 +93,39 @@ static double pass_water(Plug *self, const PlugShape *shape, bool forward, doubl
     return (out_kg_k + through_kg * (inlet_c - through_k)) / moved_kg;
 }
 
-/* The exact solution for a mixed node that is flushed and cooled. Returns its mean. */
-static double pass_wall(Plug *self, const PlugShape *shape, double moved_kg, double inlet_c,
-                        Surroundings *around) {
-    if (shape->wall_kg == 0) return inlet_c;
-    double flushing = moved_kg / shape->wall_kg, cooling = shape->cooling_1_s * around->step_s;
-    double rate = flushing + cooling;
-    double steady_c = around->soil_c + (inlet_c - around->soil_c) * flushing / rate;
-    double gap_k = (self->wall_c - steady_c) * mean_decay(rate), mean_c = steady_c + gap_k;
-    self->wall_c -= gap_k * rate;
-    around->loss_kg_k += shape->wall_kg * cooling * (mean_c - around->soil_c);
-    return mean_c;
+/* The exact solution for each cell, which is flushed and cooled. Returns the outlet's mean. */
+static double pass_wall(double *wall_c, const PlugShape *shape, bool forward, double moved_kg,
+                        double water_c, Surroundings *around) {
+    if (!shape->cells) return water_c;
+    double cell_kg = shape->wall_kg / shape->cells, soil_c = around->soil_c;
+    double flushing = shape->exchange * moved_kg / cell_kg;
+    double cooling = shape->cooling_1_s * around->step_s, rate = flushing + cooling;
+    double decay = mean_decay(rate), flushed = flushing / rate, excess_k = 0;
+    for (int i = 0; i < shape->cells; i++) {
+        double *cell_c = wall_c + shape->first_cell + (forward ? i : shape->cells - 1 - i);
+        double steady_c = soil_c + (water_c - soil_c) * flushed;
+        double gap_k = (*cell_c - steady_c) * decay, mean_c = steady_c + gap_k;
+        *cell_c -= gap_k * rate;
+        excess_k += mean_c - soil_c;
+        water_c += shape->exchange * (mean_c - water_c);
+    }
+    around->loss_kg_k += cell_kg * cooling * excess_k;
+    return water_c;
 }
 
-double plug_step(Plug *self, const PlugShape *shape, double flow_kg_s, double inlet_c,
-                 Surroundings *around) {
+double plug_step(Plug *self, double *wall_c, const PlugShape *shape, double flow_kg_s,
+                 double inlet_c, Surroundings *around) {
     double moved_kg = fabs(flow_kg_s) * around->step_s;
     if (flow_kg_s > 0) {
         double water_c = pass_water(self, shape, true, moved_kg, inlet_c, around);
-        return pass_wall(self, shape, moved_kg, water_c, around);
+        return pass_wall(wall_c, shape, true, moved_kg, water_c, around);
     }
     if (flow_kg_s < 0) {
-        double wall_c = pass_wall(self, shape, moved_kg, inlet_c, around);
-        return pass_water(self, shape, false, moved_kg, wall_c, around);
+        double water_c = pass_wall(wall_c, shape, false, moved_kg, inlet_c, around);
+        return pass_water(self, shape, false, moved_kg, water_c, around);
     }
     double excess_k = self->parcel[self->count - 1].c - around->soil_c;
     double standing_c = around->soil_c + excess_k * mean_decay(shape->cooling_1_s * around->step_s);
     cool_parcels(self, shape, around);
-    return pass_wall(self, shape, 0, standing_c, around);
+    return pass_wall(wall_c, shape, true, 0, standing_c, around);
 }

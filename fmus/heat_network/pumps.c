@@ -2,6 +2,7 @@
 
 #include "hydraulics.h"
 #include "physics.h"
+#include "sources.h"
 
 #define PA_BAR 1e5
 #define ATMOSPHERE_BAR 1.01325
@@ -59,8 +60,9 @@ static bool solve(Model *model, double *loop_kg_s) {
     double total_kg_s = 0;
     for (int n = 0; n < net->nodes; n++) net->node[n].taken_kg_s = 0;
     for (int i = 0; i < net->consumers; i++) {
-        net->node[net->consumer_node[i]].taken_kg_s += port[i].flow_kg_s;
-        total_kg_s += port[i].flow_kg_s;
+        double flow_kg_s = port[i].flow_kg_s * model->values->flow_served_share;
+        net->node[net->consumer_node[i]].taken_kg_s += flow_kg_s;
+        total_kg_s += flow_kg_s;
     }
     for (int s = 1; s < net->sources; s++)
         net->node[net->source_node[s]].taken_kg_s -= net->source_kg_s[s];
@@ -113,15 +115,7 @@ static bool limit_heads(Model *model, double *loop_kg_s) {
 }
 
 bool place_flows(Model *model, double *loop_kg_s) {
-    Network *net = model->work;
-    const PortValues *port = model->group[GROUP_PORT];
-    const SourceValues *further = model->group[GROUP_SOURCE];
-    double total_kg_s = 0, shares = 0;
-    for (int i = 0; i < net->consumers; i++) total_kg_s += port[i].flow_kg_s;
-    for (int s = 1; s < net->sources; s++) shares += further[s - 1].flow_share;
-    net->source_kg_s[0] = total_kg_s * greater(1 - shares, 0);
-    for (int s = 1; s < net->sources; s++)
-        net->source_kg_s[s] = total_kg_s * further[s - 1].flow_share / greater(shares, 1);
+    limit_flows(model);
     return solve(model, loop_kg_s) && limit_heads(model, loop_kg_s);
 }
 

@@ -22,6 +22,8 @@ typedef struct {
     double drop_pa, slope_pa_s_kg;         /* the mean of both sides, which the loops balance */
     double supply_c, return_c;             /* the means of what it holds after the step */
     double loss_kj;                        /* of both sides in the step */
+    double mutual; /* the share of its partner's excess over the soil that a pipe feels */
+    double around_supply_c, around_return_c; /* what each cools towards in this step */
 } Pipe;
 
 typedef struct {
@@ -41,6 +43,9 @@ typedef struct {
 
 typedef struct {
     int nodes, pipes, consumers, sources, loops;
+    int cells;                      /* of the walls of one side */
+    double laid_w_mk, laid_depth_m; /* the soil for which the pipes' cooling was worked out */
+    void *pipes_before;             /* their water and walls at the start of the step */
     Node *node;
     Pipe *pipe;
     int *consumer_node, *source_node;

@@ -164,7 +164,7 @@ def test_heat_that_no_source_supplies(small):
     inputs = {"port_{n}.heat_kw": "0.9 * heat_kw"}
     run = small.run("simple", QUARTER_DAY | {"heat_network.inputs": inputs})
     assert list(failures(run)) == ["heat that the network does not see (heat_network)"]
-    inputs = {"port_{n}.flow_kg_s": "0.3 * flow_kg_s"}
+    inputs = {"port_{n}.heat_kw": "heat_kw + 500"}
     run = small.run("simple", QUARTER_DAY | {"heat_network.inputs": inputs})
     assert list(failures(run)) == ["heat beyond what the water carries (heat_network)"]
 

@@ -68,7 +68,7 @@ def test_pressures_equal_a_scipy_solve_of_kirchhoffs_laws(driver, seed):
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_heat_is_conserved_through_reversals_standstill_and_debt(driver, seed):
+def test_heat_is_conserved_through_reversals_standstill_and_unmet_heat(driver, seed):
     rng = np.random.default_rng(seed)
     net = random_topology(rng, 14, loops=seed % 6, sources=3)
     fmu, count = driver(net, **FLAT_SOIL), len(net.consumers)
@@ -84,7 +84,8 @@ def test_heat_is_conserved_through_reversals_standstill_and_debt(driver, seed):
             **ports("flow_kg_s", flows),
             **ports("heat_kw", heats),
         )
-        used_kw = heats.sum() + out["heat_loss_kw"] + out["pipe_storing_kw"]
+        unmet_kw = sum(kw for name, kw in out.items() if name.endswith("unmet_kw"))
+        used_kw = heats.sum() - unmet_kw + out["heat_loss_kw"] + out["pipe_storing_kw"]
         assert out["heat_supply_kw"] == pytest.approx(used_kw, abs=1e-7)  # rounding alone
         assert all(5 - 1e-6 <= c <= 80 for name, c in out.items() if name.endswith("_c"))
 
@@ -122,11 +123,13 @@ def test_standing_water_cools_with_the_time_constant_of_water_and_wall(driver):
     assert out["heat_supply_kw"] == out["pump_kw"] == 0
 
 
-def test_heat_beyond_the_return_floor_is_paid_back_later(driver):
+def test_heat_beyond_the_return_floor_is_unmet_and_not_owed(driver):
     fmu = driver(Topology(1, (), (0,), (0,)), **ports("flow_kg_s", [1]))
     first = fmu.step(60, **ports("heat_kw", [55 * CP]))
     second = fmu.step(60, **ports("heat_kw", [0]))
-    assert [first["return_c"], second["return_c"]] == pytest.approx([5, 40])
+    assert [first["return_c"], second["return_c"]] == pytest.approx([5, 50])
+    assert [first["port_1.unmet_kw"], second["port_1.unmet_kw"]] == pytest.approx([10 * CP, 0])
+    assert [first["heat_supply_kw"], first["pipe_storing_kw"]] == pytest.approx([45 * CP, 0])
 
 
 def test_soil_is_damped_and_late_by_the_depth(driver):

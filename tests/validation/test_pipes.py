@@ -9,6 +9,12 @@ from fmu_driver import driver_fixture, ports  # noqa: F401
 KELVIN = 273.15
 
 
+def drained(count):
+    """The measured water leaves for good. Here it comes back, and a source does not cool, so the
+    ports take all its heat and the source can follow any measured inlet."""
+    return ports("heat_kw", [1e7] * count) | {"initial_return_c": 0, "return_min_c": 0}
+
+
 def replay(fmu, time_s, inputs, outputs, step_s):
     """Inputs are linear between samples. A step's mean is taken to stand at its middle."""
     middles = np.arange(step_s / 2, time_s.max() + step_s, step_s)
@@ -29,6 +35,7 @@ def test_liege(driver, reference_data, run):
         soil_amplitude_k=0,
         soil_mean_c=18,
         initial_supply_c=data.T_water_out_degC[0],
+        **drained(1),
     )
     inputs = {"supply_set_c": data.T_water_in_degC, "port_1.flow_kg_s": data.m_flow_kg_s}
     (outlet_c,) = replay(fmu, data.time_s, inputs, ["port_1.supply_c"], step_s=1)
@@ -49,6 +56,7 @@ def test_pongau(driver, reference_data, step_s):
         Topology(7, pipes, consumers=(1, 4, 5, 6), sources=(0,)),
         soil_amplitude_k=0,
         initial_supply_c=data.T2_K[0] - KELVIN,
+        **drained(4),
     )
     branches = [data.m2_kg_s, data.m3_kg_s, data.m4_kg_s]
     inputs = ports("flow_kg_s", [(data.m1_kg_s - sum(branches)).clip(lower=0), *branches])

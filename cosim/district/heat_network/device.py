@@ -10,7 +10,11 @@ from cosim.study.keys.heat import HeatNetwork
 
 CURVE = "supply_curve_c"
 _PORT_INPUTS = {"port_{n}.flow_kg_s": "flow_kg_s", "port_{n}.heat_kw": "heat_kw"}
-_PORT_OUTPUTS = {"port_{n}.supply_c": "supply_c", "port_{n}.pressure_bar": "pressure_bar"}
+_PORT_OUTPUTS = {
+    "port_{n}.supply_c": "supply_c",
+    "port_{n}.pressure_bar": "pressure_bar",
+    "port_{n}.unmet_kw": "unmet_network_heat_kw",
+}
 
 
 def with_supply_curve(inputs: Inputs, network: HeatNetwork | None) -> Inputs:

@@ -7,6 +7,7 @@ from sqlalchemy import Connection, delete, func, insert, select
 
 from cosim.arrays import Floats
 from cosim.errors import InputError, RunError
+from cosim.execution.former_signals import FormerSignals
 from cosim.execution.setup import Setup
 from cosim.interfaces.live.data_points import DataPoints
 from cosim.interfaces.live.database import Database
@@ -37,7 +38,8 @@ class ControllerSide:
         self._seen, self._current_from = -1, 0
         if state := journal.restore():
             with journal.restoring():
-                setup.controllers.set_state(current_keys(self, state)["controllers"])
+                own = current_keys(self, state)["controllers"]
+                setup.controllers.set_state(FormerSignals(setup).controllers(own))
             self._seen, self._current_from = state["seen"], state["current_from"]
         self._safe = journal.tick > 0 and not self._current_from <= self._seen == journal.tick - 1
         database.transact(self._list_signals)

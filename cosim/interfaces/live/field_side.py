@@ -8,6 +8,7 @@ from sqlalchemy import select
 
 from cosim.arrays import Floats
 from cosim.errors import InputError
+from cosim.execution.former_signals import FormerSignals
 from cosim.execution.setup import Setup
 from cosim.interfaces.live.data_points import DataPoints
 from cosim.interfaces.live.database import Database
@@ -24,6 +25,7 @@ class FieldSide:
         self._journal, self._pace, self._sensors = journal, pace, points.start
         if (state := journal.restore()) and state["tick"] == journal.tick - 1:
             with journal.restoring():
+                state = FormerSignals(setup).field(state)
                 setup.plant.set_state(state["plant"])
                 setup.flow.set_state(state["grid"])
             self._sensors = np.array(state["sensors"])

@@ -57,6 +57,10 @@ heat_network:
   parameters:
     supply_set_c: 50
     pressure_set_bar: 1
+    # The soil of the authors' library. Without these three, the soil follows the weather.
+    soil_mean_c: 7
+    soil_amplitude_k: 4
+    soil_coldest_day: 11.6
   setpoints: {source_c: supply_set_c}
 
 grid:
