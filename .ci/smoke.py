@@ -10,6 +10,7 @@ import pandapower as pp
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
+from gis_files import lines, points, write_layer
 from small_study import Small, command
 from typer.testing import CliRunner
 
@@ -110,3 +111,11 @@ def test_exported_fmus_and_a_gymnasium_step(small):
     with cosim.make_env("booster", "simple", overrides=small.keys, reward="-import_kw") as env:
         env.reset()
         assert np.isfinite(env.step(env.action_space.sample())[1])
+
+
+def test_a_heat_network_from_gis_files(small):
+    pipes = write_layer(small.folder / "pipes.gpkg", lines(named=False), "EPSG:3857")
+    nodes = write_layer(small.folder / "nodes.shp", points(), "EPSG:4326")
+    run = small.run("simple", {"heat_network": {"pipes": pipes, "nodes": nodes}})
+    assert run.pipes.length_m[:4].sum() == pytest.approx(1150, rel=1e-3)
+    assert (run.path / "pipes.geojson").exists()

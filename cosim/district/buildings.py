@@ -58,7 +58,8 @@ class Buildings:
         for column in table.columns:
             if column == "building" or not table.is_numeric(column):
                 continue
-            table.check_numbers(column)  # a typo is an error, an unusable unit is not
+            if self.layer is None:  # a GIS has attributes such as the house number 26-28
+                table.check_numbers(column)  # a typo is an error, an unusable unit is not
             names = [column, bare := bare_name(column)]
             if not table_ending(bare) and (unit := next(filter(None, table.units(column)), None)):
                 names += [f"{bare}_{ending}"] if (ending := table_unit(unit)) else []

@@ -8,7 +8,10 @@ from cosim.grid.generator import PowerGrid
 
 
 def district_json(setup: Setup) -> dict[str, Any]:
-    """A network's `links` are [node, node, length_m]; a transformer has no length."""
+    """A network's `links` are [node, node, length_m]; a transformer has no length.
+
+    `routes_m` has the line of each link, if the network has coordinates.
+    """
     networks = {"grid": _grid(setup.grid)}
     if topology := setup.district.topology:
         networks["heat"] = {
@@ -16,6 +19,8 @@ def district_json(setup: Setup) -> dict[str, Any]:
             "buildings": topology.consumers,
             "sources": topology.sources,
         }
+        if topology.routes_m:
+            networks["heat"]["routes_m"] = [route.round(2).tolist() for route in topology.routes_m]
     return {
         "parameters": {
             name: [value if math.isfinite(value) else None for value in values.tolist()]

@@ -18,6 +18,7 @@ from cosim.execution.checkpoint import NAME, pack_state, unpack_state
 from cosim.execution.district_json import district_json
 from cosim.execution.former_signals import FormerSignals
 from cosim.execution.pipe_results import write_pipe_results
+from cosim.execution.pipes_geojson import write_pipes_geojson
 from cosim.execution.resume import RESTART, NotResumable, earlier_run, replace_run
 from cosim.execution.setup import Setup, set_up
 from cosim.fmi.isolated import FmuCrash
@@ -166,6 +167,7 @@ class Execution:
             write_json(self._out / SCORES, {"format": FORMAT} | self._scores.summary())
             if peak := write_pipe_results(self._setup, self._out):
                 self._info["pump_peak"] = peak
+                write_pipes_geojson(self._setup.district.topology, self._out)
             write_json(self._out / "kpis.json", kpis)
             self.spent["kpis"] = perf_counter() - started
             self._info["audit"] = self._audit.findings(self._loop.silent_wires())

@@ -7,8 +7,10 @@ from typing import Any
 from pydantic import ValidationError
 
 from cosim.errors import InputError, gathered_warnings
+from cosim.inputs.gis.files import gis_format
 from cosim.inputs.times.time_column import NoTimeColumn
 from cosim.inspection.findings import Inspection
+from cosim.inspection.gis import inspect_gis
 from cosim.inspection.hot_water import inspect_dhwcalc, is_dhwcalc
 from cosim.inspection.nets import inspect_net, is_net
 from cosim.inspection.tables import inspect_table, names_its_kind
@@ -32,6 +34,8 @@ def inspect_file(path: Path, keys: Mapping[str, Any]) -> Inspection:
 
 
 def _by_kind(path: Path, keys: Mapping[str, Any]) -> Inspection:
+    if gis_format(path):
+        return inspect_gis(path, keys)
     if is_net(path):
         return inspect_net(path)
     if keys.get("kind") == "dhwcalc" or is_dhwcalc(path):

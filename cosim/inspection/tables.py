@@ -32,13 +32,19 @@ _NAMES = {
     "insulation_m": "(?:insulation|damm(?:ung)?|isolier(?:ung)?|isolatie|isolation)"
     "(?:thickness|starke|dicke|dikte)?",
     "insulation_w_mk": "insulation|[a-z]*(?:conductivity|leitfahigkeit)|lambda|uvalue",
+    "depth_m": "(?:laying|burial|verlege)?(?:depth|tiefe)|diepte|profondeur",
+    "twin": "twin(?:pipe)?|doppelrohr",
+    "spacing_m": "spacing|achsabstand",
+    "roughness_mm": "roughness|rauh?igkeit|rauheit",
+    "loss_w_mk": "heatlosscoefficient",
     "node": f"{_NODE}(?:id|name)?",
     "x_m": "x(?:position|coordinate|koordinate)?|easting|rechtswert",
     "y_m": "y(?:position|coordinate|koordinate)?|northing|hochwert",
+    "z_m": "z(?:position|coordinate|koordinate)?|elevation|altitude|gelandehohe",
     "building": "(?:building|house|gebaude|gebaeude|haus|gebouw|batiment|edificio|bygning)"
     "(?:id|name)?",
 }
-_PIPES, _NODES = list(_NAMES)[:8], list(_NAMES)[8:]
+PIPE_COLUMNS, _NODES = list(_NAMES)[:13], list(_NAMES)[13:]
 _SUMMED = ("power", "energy", "mass", "area")
 
 
@@ -46,7 +52,7 @@ def names_its_kind(path: Path) -> bool:
     """Whether it is a table of pipes or of buildings, even if a column looks like a time."""
     try:
         table = _read(path)
-        known = _recognised(table, [])
+        known = recognised(table, [])
     except InputError:
         return False
     if "building" in known:
@@ -57,13 +63,13 @@ def names_its_kind(path: Path) -> bool:
 def inspect_table(path: Path) -> Inspection:
     table = _read(path)
     found = Inspection("a table", {"rows": f"{len(table):,}"})
-    known = _recognised(table, found.doubts)
+    known = recognised(table, found.doubts)
     if {"from", "to"} <= set(known):
-        known = {key: known[key] for key in _PIPES if key in known}
-        found.kind, found.study = "a table of pipes", _network(table, "pipes", known)
+        known = {key: known[key] for key in PIPE_COLUMNS if key in known}
+        found.kind, found.study = "a table of pipes", network_keys(table, "pipes", known)
     elif "node" in known and ("x_m" in known or len(table.columns) <= 2):
         known = {key: known[key] for key in _NODES if key in known}
-        found.kind, found.study = "a table of nodes", _network(table, "nodes", known)
+        found.kind, found.study = "a table of nodes", network_keys(table, "nodes", known)
     elif "building" in known:
         if known["building"] != "building":
             found.doubts.append(f"rename the column '{table.title(known['building'])}' to building")
@@ -75,32 +81,38 @@ def inspect_table(path: Path) -> Inspection:
             "no column gives times, buildings or the ends of pipes; a data sheet goes in a "
             "device's `table`, and for a time series use --set time_column=NAME"
         )
+    found.table = column_rows(table, known, found)
+    if "length_m" in known:
+        _try_pipes(found)
+    return found
+
+
+def column_rows(table: Table, known: dict[str, str], found: Inspection) -> list[list[str]]:
+    """What each column is read as. Doubts are added to `found`."""
     used = {column: key for key, column in known.items()}
-    found.table = [["column", "unit", "read as", "blank", "total", "range"]]
+    rows = [["column", "unit", "read as", "blank", "total", "range"]]
     for column in table.columns[:_COLUMNS]:
         try:
             name = used.get(column) or (
                 "" if "heat_network" in found.study else _name(table, column)
             )
-            found.table.append(_row(table, column, name))
+            rows.append(_row(table, column, name))
         except InputError as error:
-            found.table.append([table.title(column), "", "refused", "", "", ""])
+            rows.append([table.title(column), "", "refused", "", "", ""])
             found.doubts += error.problems
     if (more := len(table.columns) - _COLUMNS) > 0:
-        found.table.append([f"and {more} more", *[""] * 5])
+        rows.append([f"and {more} more", *[""] * 5])
     for key, column in known.items():
         if key.endswith("_m") and not any(table.units(column, key)):
             found.doubts.append(f"'{table.title(column)}' has no unit, so it is taken as metres")
-    if "length_m" in known:
-        _try_pipes(found)
-    return found
+    return rows
 
 
 def _read(path: Path) -> Table:
     return read_table(path, [], likely=("building", "from", "to", "node", "length_m", "dn"))
 
 
-def _recognised(table: Table, doubts: list[str]) -> dict[str, str]:
+def recognised(table: Table, doubts: list[str]) -> dict[str, str]:
     """Our column names, and the file's."""
     known = {}
     for key, pattern in _NAMES.items():
@@ -118,7 +130,7 @@ def _recognised(table: Table, doubts: list[str]) -> dict[str, str]:
     return known
 
 
-def _network(table: Table, key: str, known: dict[str, str]) -> dict[str, Any]:
+def network_keys(table: Table, key: str, known: dict[str, str]) -> dict[str, Any]:
     columns = {ours: table.title(own) for ours, own in known.items() if own != ours}
     return {"heat_network": {key: str(table.path)} | ({"columns": columns} if columns else {})}
 
@@ -153,7 +165,7 @@ def _name(table: Table, column: str) -> str:
 
 def _row(table: Table, column: str, name: str) -> list[str]:
     blank = str(table.text(column).count("") or "")
-    if name in ("from", "to", "node", "building") or not table.is_numeric(column):
+    if name in ("from", "to", "twin", "node", "building") or not table.is_numeric(column):
         return [table.title(column), "", name, blank, "", ""]
     stated = ", ".join(filter(None, dict.fromkeys(table.units(column, name))))
     values = table.numbers(column, np.nan, name or None)

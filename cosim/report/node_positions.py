@@ -7,7 +7,8 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 Network = dict[str, Any]  # as in district.json
-Places = dict[int, tuple[float, float]]
+Place = tuple[float, float]
+Places = dict[int, Place]
 
 
 def schematic(network: Network) -> Places:
@@ -57,3 +58,21 @@ def around(network: Network, positions_m: list[list[float]]) -> Places:
         free_m = spsolve(balance[known:, known:], springs[known:, :known] @ (at_m - centre_m))
         at_m = np.vstack([at_m, free_m.reshape(-1, 2) + centre_m])
     return {node: (x, y) for node, (x, y) in zip(nodes, at_m.round(1).tolist(), strict=True)}
+
+
+def heat_routes(network: Network) -> tuple[list[list[Place]], Places]:
+    """Each link's line and each node's place: in metres from the main source, or schematic."""
+    if "routes_m" not in network:
+        places = schematic(network)
+        ends = (sorted((places[a], places[b])) for a, b, _ in network["links"])
+        return [[start, (start[0], end[1]), end] for start, end in ends], places
+
+    def places_on(routes: list[Any]) -> Places:
+        pairs = zip(network["links"], routes, strict=True)
+        return {link[side]: route[-side] for link, route in pairs for side in (0, 1)}
+
+    x_m, y_m = places_on(network["routes_m"])[network["sources"][0]]
+    routes = [
+        [(round(x - x_m, 1), round(y - y_m, 1)) for x, y in route] for route in network["routes_m"]
+    ]
+    return routes, places_on(routes)

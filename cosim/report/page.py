@@ -26,6 +26,7 @@ _SECTIONS = (
     "splits",
     "schedules",
     "maps",
+    "pipes",
     "building",
     "provenance",
 )

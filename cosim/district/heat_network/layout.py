@@ -12,7 +12,7 @@ from scipy.sparse.linalg import spsolve
 from scipy.spatial import KDTree
 
 from cosim.district.buildings import Buildings
-from cosim.district.heat_network.links import Link, Nodes, ends_of, place_of
+from cosim.district.heat_network.links import Link, Nodes, ends_of, joined_nodes, place_of
 from cosim.district.heat_network.snapping import connect, snap, with_routes
 from cosim.district.heat_network.tables import HEIGHTS_M, places_m, read_network
 from cosim.errors import InputError, Problems, suggest, warn
@@ -184,10 +184,7 @@ def _take_heights(links: list[Link], nodes: Nodes) -> None:
 def _join(links: list[Link], nodes: Nodes, sources: list[str]) -> tuple[list[Link], dict[str, str]]:
     """The ends of a link of no length are one node. Also gives that node for each name."""
     names = dict.fromkeys(name for link in links for name in (link.start, link.end))
-    same = DisjointSet(names)
-    for link in links:
-        if not link.length_m:
-            same.merge(link.start, link.end)
+    same = joined_nodes(links)
     kept: dict[str, str] = {}
     for name in sorted(names, key=lambda name: (name not in sources, name in nodes.unnamed)):
         node = kept.setdefault(same[name], name)

@@ -1,8 +1,10 @@
 """A heat network's pipes and nodes under the names that its files give them."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
 
 from cosim.arrays import Floats
 from cosim.inputs.gis.projection import Projection
@@ -46,6 +48,15 @@ class Nodes:
 
 def ends_of(links: list[Link]) -> set[str]:
     return {name for link in links for name in (link.start, link.end)}
+
+
+def joined_nodes(links: list[Link]) -> Any:
+    """The sets of nodes that links of no length make one."""
+    same = DisjointSet(name for link in links for name in (link.start, link.end))
+    for link in links:
+        if not link.length_m:
+            same.merge(link.start, link.end)
+    return same
 
 
 def place_of(vertex: Floats) -> complex:

@@ -10,7 +10,15 @@ import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 from scipy.spatial import KDTree
 
-from cosim.district.heat_network.links import Link, Nodes, along_m, ends_of, place_of, straight
+from cosim.district.heat_network.links import (
+    Link,
+    Nodes,
+    along_m,
+    ends_of,
+    joined_nodes,
+    place_of,
+    straight,
+)
 from cosim.errors import InputError, warn
 from cosim.inputs.gis.layer import extra
 
@@ -89,8 +97,9 @@ def snap(links: list[Link], nodes: Nodes, snap_m: float) -> list[Link]:
         cuts.setdefault(drawn[line], []).append((lines[line].project(places[point]), name))
     links = _cut(links, cuts, snap_m)
     reached = {near[name] for name in ends_of(links)}
-    _warn_of_doubles(links, near, snap_m)
-    return links + [joint for joint in joints if near[joint.start] in reached]
+    links += [joint for joint in joints if near[joint.start] in reached]
+    _warn_of_doubles(links, snap_m)
+    return links
 
 
 def connect(
@@ -159,12 +168,13 @@ def _cut(links: list[Link], cuts: Cuts, snap_m: float) -> list[Link]:
     return pieces
 
 
-def _warn_of_doubles(links: list[Link], near: Any, snap_m: float) -> None:
+def _warn_of_doubles(links: list[Link], snap_m: float) -> None:
+    same = joined_nodes(links)
     long = [link for link in links if link.length_m > 2 * snap_m]
-    pairs = [frozenset((near[link.start], near[link.end])) for link in long]
+    pairs = [frozenset((same[link.start], same[link.end])) for link in long]
     counts = Counter(pairs)
     if doubles := [link for link, pair in zip(long, pairs, strict=True) if counts[pair] > 1]:
         warn(
             f"{doubles[0].place}: {len(doubles)} lines share both ends with another; each is a "
-            "supply pipe with its return, so remove the return lines if they are drawn"
+            "supply pipe with its return, so leave out any return lines with heat_network.where"
         )

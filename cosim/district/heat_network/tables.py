@@ -135,8 +135,10 @@ def read_links(network: HeatNetwork, nodes: Nodes, layer: Layer | None = None) -
     shapes = _on_plane(layer, nodes.projection) if layer else [[]] * len(sheet.table)
     columns = sheet.text("from"), sheet.text("to"), sheet.numbers("length_m"), sheet.numbers("dn")
     links, out_of_range, twins = [], defaultdict[str, list[str]](list), sheet.text("twin")
-    unlike = []
+    unlike, chosen = [], _chosen(sheet.table, network)
     for row, (start, end, length_m, dn) in enumerate(zip(*columns, strict=True)):
+        if not chosen[row]:
+            continue
         place, shape = sheet.table.place(row), shapes[row]
         if not shape and (not start or not end or (start == end and length_m != 0)):
             problems.add(f"{place}: a pipe joins two nodes, but this one has '{start}' and '{end}'")
@@ -180,6 +182,19 @@ def read_links(network: HeatNetwork, nodes: Nodes, layer: Layer | None = None) -
     if unlike:
         warn(f"{unlike[0]}; length_m is used ({len(unlike)} such pipes)")
     return links
+
+
+def _chosen(table: Table, network: HeatNetwork) -> list[bool]:
+    chosen = [True] * len(table)
+    for column, choices in network.where.items():
+        cells, wanted = [cell.lower() for cell in table.text(column)], set(map(str.lower, choices))
+        chosen = [so_far and cell in wanted for so_far, cell in zip(chosen, cells, strict=True)]
+        if not any(chosen):
+            raise InputError(
+                f"{table.path}: heat_network.where leaves no pipe with {column} '{choices[0]}'; "
+                + suggest(choices[0], {cell[:60] for cell in cells})
+            )
+    return chosen
 
 
 def _on_plane(layer: Layer, projection: Projection) -> list[Shape]:

@@ -60,8 +60,8 @@ def read_pandapipes(path: Path, data: Any) -> dict[Role, Layer | None]:
         ) from None
 
 
-def operating_point(path: Path, data: Any) -> dict[str, float]:
-    """The network's parameters that the net states."""
+def operating_point(path: Path, data: Any) -> tuple[list[str], dict[str, float]]:
+    """The names of the sources, and the network's parameters that the net states."""
     net = Net(path, data)
     source, found = net.sources()[0], {}
     if isinstance(supply_k := source.get("t_flow_k", source.get("t_k")), int | float):
@@ -70,7 +70,11 @@ def operating_point(path: Path, data: Any) -> dict[str, float]:
     if around_k := [own for own in around_k if isinstance(own, int | float)]:
         found["soil_mean_c"] = round(float(np.median(np.array(around_k))) - _ZERO_C_K, 2)
         found["soil_amplitude_k"] = 0
-    return found
+    return [_source_name(n) for n in range(1, len(net.sources()) + 1)], found
+
+
+def _source_name(number: int) -> str:
+    return f"source_{number}" if number > 1 else "source"
 
 
 def _decoded(item: Any) -> Any:
@@ -104,7 +108,7 @@ def _layers(net: Net) -> dict[Role, Layer | None]:
             if j["from_junction"] in supply]  # fmt: skip
     nodes = {i: {"node": name, "z_m": junctions[i].get("height_m")} for i, name in names.items()}
     for number, row in enumerate(sources, start=1):
-        if (name := "source" + f"_{number}" * (number > 1)) not in names.values():
+        if (name := _source_name(number)) not in names.values():
             ends.append((name, names[row["flow_junction"]]))
             nodes[-number] = {"node": name}
     rows |= {-n: {"from": a, "to": b, "length_m": 0} for n, (a, b) in enumerate(ends, start=1)}

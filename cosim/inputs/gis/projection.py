@@ -74,7 +74,7 @@ def _plane(pyproj: Any, path: Path, crs: str, centre: Floats) -> str:
     if not (abs(longitude) <= 360 and abs(latitude) <= 90):
         raise InputError(
             f"{path}: {centre[0]:.9g} {centre[1]:.9g} lies outside its reference system "
-            f"{quoted_crs(crs)}; assign the right one in your GIS"
+            f"{crs_name(crs)}; assign the right one in your GIS"
         )
     geod = pyproj.Geod(ellps="WGS84")
     if all(abs(geod.inv(*degrees[0], *other)[2] - 1) < _SCALE_ERROR for other in degrees[1:]):
@@ -82,7 +82,7 @@ def _plane(pyproj: Any, path: Path, crs: str, centre: Floats) -> str:
     return f"+proj=tmerc +lon_0={longitude:.3f} +lat_0={latitude:.3f} +datum=WGS84 +units=m"
 
 
-def quoted_crs(crs: str) -> str:
+def crs_name(crs: str) -> str:
     """Its code, or the name that its definition begins with."""
     return match[1] if (match := re.search(r'"([^"]{1,80})"', crs)) else crs[:80]
 
@@ -101,12 +101,12 @@ def _like_degrees(points: Floats) -> bool:
 def _transform(points: Floats, old: str | None, new: str | None, path: object = "") -> Floats:
     if old == new or not old or not new:
         return points
-    pyproj = extra("pyproj", f"converting from {quoted_crs(old)}")
+    pyproj = extra("pyproj", f"converting from {crs_name(old)}")
     try:
         transformer = pyproj.Transformer.from_crs(old, new, always_xy=True)
     except pyproj.exceptions.ProjError:
         raise InputError(
-            f"{path or 'a GIS file'}: its reference system {quoted_crs(old)} is not known; "
+            f"{path or 'a GIS file'}: its reference system {crs_name(old)} is not known; "
             "assign one with an EPSG code in your GIS"
         ) from None
     x, y = transformer.transform(points[:, 0].tolist(), points[:, 1].tolist())

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from cosim.report.node_positions import Network, around, schematic
+from cosim.report.node_positions import Network, around, heat_routes, schematic
 from cosim.report.plots import numbers
 from cosim.report.runs import FinishedRun, Runs
 from cosim.results.run_folder import read_json
@@ -30,6 +30,14 @@ def content(runs: Runs) -> dict[str, Any] | None:
 def _shape(shown: FinishedRun, district: dict[str, Any], kind: str) -> dict[str, Any] | None:
     names = shown.run.info["buildings"]
     network: Network | None = district.get("networks", {}).get(kind)
+    if network and "routes_m" in network:
+        routes, places = heat_routes(network)
+        return {
+            "to_scale": True,
+            "names": names,
+            **{key: [places[node] for node in network[key]] for key in ("buildings", "sources")},
+            "path": [place for route in routes for place in (*route, (None, None))],
+        }
     positions_m = district.get("positions_m") if kind == "grid" else None
     if not positions_m or not np.isfinite(np.array(positions_m, dtype=float)).all():
         positions_m = None

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from cosim.study.keys.data import Title, Titles
 from cosim.study.keys.devices import Device
 from cosim.study.keys.fields import Formula, NotNegative, Positive
 
@@ -20,6 +21,7 @@ class HeatNetwork(Device):
     pipes: str | None = None
     nodes: str | None = None
     layer: str | None = None
+    where: dict[Title, Annotated[Titles, Field(min_length=1)]] = {}
     snap_m: Annotated[float, Field(ge=0.02, le=100)] = 0.5
     columns: dict[Column, str] = {}
     sources: Annotated[list[str], Field(min_length=1)] = ["source"]

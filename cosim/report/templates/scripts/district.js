@@ -30,6 +30,7 @@ function mapFigure({ shapes, maps }, kind, side, title, unit) {
   const frame = (name, more) => (shape.to_scale ? axis(name, { zeroline: false, ...more }) : { visible: false });
   let detail = "Schematic, from the source on the left";
   if (shape.to_scale) detail = shape.path.length ? "Buildings to scale; cables and transformers are approximate" : "Buildings to scale";
+  if (shape.to_scale && kind === "heat") detail = "To scale, from the main source";
   return {
     title,
     detail,

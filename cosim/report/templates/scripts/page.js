@@ -7,5 +7,6 @@
   }
   await drawSchedules();
   await drawDistrict();
+  await drawPipes();
   document.body.dataset.drawn = "yes";
 })();
