@@ -23,6 +23,7 @@ benchmark: install
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/scale.py
 	$(BIN)/python benchmarks/terraced.py
+	$(BIN)/python benchmarks/heat_plant.py
 	$(BIN)/python benchmarks/forecasts.py
 
 install: .venv/installed

@@ -15,6 +15,7 @@ from cosim.district.weather import check_daylight, load_weather
 from cosim.errors import InputError, Problems, suggest
 from cosim.inputs.profiles.files import check_size, read_profiles
 from cosim.inputs.profiles.generated import check_options, generate
+from cosim.inputs.profiles.prices import day_ahead
 from cosim.inputs.series.gaps import usable
 from cosim.inputs.series.series import FileSeries
 from cosim.inputs.tables.header import normalise
@@ -117,6 +118,11 @@ def load_inputs(case: Case, buildings: Buildings, run: Clock, history_days: floa
             check_daylight(case, inputs.location_deg, item.series, item.signal, item.key)
         with problems.gather(case.place(item.key)):
             _add_signal_file(inputs, item, buildings, run, item.signal in profiles.generate)
+    for name, rate in settings.tariff:
+        if rate and (prices := rate.day_ahead) and not rate.file:
+            moments = prices.mean_eur_kwh, prices.std_eur_kwh
+            inputs.district[name] += day_ahead(*moments, clock, weather.at, settings.seed)
+            inputs.origins[name] = Origin("generated", run, run.step_s)
     problems.raise_any()
     for name, rows in inputs.building.items():
         if lacking := [buildings.names[row] for row in np.flatnonzero(np.isnan(rows[:, 0]))]:

@@ -42,33 +42,46 @@ class Variables:
         self._writer = {o.slot: n for n, fmu in enumerate(self._fmus) for o in fmu.outputs}
 
     def reading(self, numbers: Sequence[int], name: str) -> Reading:
-        """`name` is a variable, `GROUP.variable`, or `MODEL.output` of a connected device.
+        """`name` is a variable, `GROUP.variable`, or `MODEL.variable` of a connected device.
 
+        `MODEL.GROUP_variable` is the sum over that device's group.
         `numbers` are the places of a device's FMUs in the order of stepping.
         """
         owner, dot, variable = name.rpartition(".")
         first = self._fmus[numbers[0]]
-        groups = {group.name: group for group in catalogue.declared(first.model or "").groups}
+        groups = [group.name for group in catalogue.declared(first.model or "").groups]
         if not dot:
             return self._stack([(n, self._sources(n)[name]) for n in numbers])
-        if group := groups.get(owner):
-            sources, found = self._sources(numbers[0]), list[Sum]()
-            while (
-                full := group.pattern.format(n=group.first + len(found), name=variable)
-            ) in sources:
-                found.append(sources[full])
-            return self._stack([(numbers[0], source) for source in found])
+        if owner in groups:
+            return self._stack(
+                [(numbers[0], s) for s in self._members(numbers[0], owner, variable)]
+            )
         # A device of the whole district meets one such device in each building.
         places = [(n, self._fmus[n].row) for n in numbers]
         if first.row is None and groups:
             places = [(numbers[0], row) for row in range(self._buildings)]
         feeders = {n: self._feeders(n, owner) for n in numbers}
-        sums = [
-            sum((self._sources(other)[variable] for other in feeders[n].get(row, [])), Sum())
-            for n, row in places
-        ]
-        slots = np.array([min(source.weights, default=-1) for source in sums])
-        return self._stack([(len(self._fmus), source) for source in sums], slots)
+        sums, slots = [], []
+        for n, row in places:
+            others = feeders[n].get(row, [])
+            sums.append(sum((self._total(other, variable) for other in others), Sum()))
+            slots.append(min(sums[-1].weights, default=self._size if others else -1))
+        return self._stack([(len(self._fmus), source) for source in sums], np.array(slots))
+
+    def _total(self, number: int, name: str) -> Sum:
+        if name in (sources := self._sources(number)):
+            return sources[name]
+        group, _, variable = name.partition("_")
+        return sum(self._members(number, group, variable), Sum())
+
+    def _members(self, number: int, group: str, variable: str) -> list[Sum]:
+        sources, found = self._sources(number), list[Sum]()
+        own = next(
+            g for g in catalogue.declared(self._fmus[number].model or "").groups if g.name == group
+        )
+        while (full := own.pattern.format(n=own.first + len(found), name=variable)) in sources:
+            found.append(sources[full])
+        return found
 
     def _sources(self, number: int) -> dict[str, Sum]:
         fmu = self._fmus[number]

@@ -112,11 +112,11 @@ def generate(
     profiles = np.zeros((buildings, clock.steps), dtype=np.float32)
     for year, ticks in calendar_years(clock):
         # Keyed by shape, so that two PV signals see the same clouds.
-        draw = kind.prepare(shapes.Year(year, weather_for, _rng(seed, shape, year.start.year)))
+        draw = kind.prepare(shapes.Year(year, weather_for, seeded(seed, shape, year.start.year)))
         window = clock.window(ticks.start, ticks.stop)
         for index in np.flatnonzero(values[kind.total]).tolist():
             own = {name: float(value[index]) for name, value in values.items()}
-            drawn = draw(own, _rng(seed, signal, year.start.year, index))
+            drawn = draw(own, seeded(seed, signal, year.start.year, index))
             if not drawn.any():
                 raise InputError(
                     f"shape '{shape}': the weather of {year.start.year} gives none at all; "
@@ -128,7 +128,7 @@ def generate(
     return profiles
 
 
-def _rng(seed: int, name: str, *place: int) -> np.random.Generator:
+def seeded(seed: int, name: str, *place: int) -> np.random.Generator:
     key = repr((int(seed), name, *place)).encode()
     return np.random.default_rng(int.from_bytes(hashlib.sha256(key).digest()))
 

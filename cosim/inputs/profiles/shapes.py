@@ -38,7 +38,7 @@ class Year:
 
 def space_heat(year: Year) -> Draw:
     weather = year.weather_for(year.clock)
-    _, quarter = _local_time(year.clock)
+    _, quarter = local_time(year.clock)
     day_c = _trailing_mean(weather.outdoor_c, 96)
     # BDEW's weights for the last four days stand for the building's mass.
     slow_c = sum(np.roll(day_c, 96 * day) * 0.5**day for day in range(4)) / 1.875
@@ -64,7 +64,7 @@ def space_heat(year: Year) -> Draw:
 
 
 def hot_water(year: Year) -> Draw:
-    local, quarter = _local_time(year.clock)
+    local, quarter = local_time(year.clock)
     pattern = standard_days.hot_water_days()[(local.dayofweek >= 5).astype(np.int64), quarter]
     season = 1 + 0.1 * np.cos(2 * np.pi * (local.dayofyear.to_numpy() - 30) / 365)
     pattern = pattern * season * _noise(year.rng, len(pattern), 96, 0.05)
@@ -79,7 +79,7 @@ def hot_water(year: Year) -> Draw:
 def household(year: Year) -> Draw:
     from demandlib.bdew import H25
 
-    local, quarter = _local_time(year.clock)
+    local, quarter = local_time(year.clock)
     kind = np.array([2, 2, 2, 2, 2, 0, 1])[local.dayofweek]
     pattern = standard_days.household_days()[local.month - 1, kind, quarter]
     pattern = pattern * H25.dynamisation_function(local).to_numpy()
@@ -159,7 +159,7 @@ def pv_share(
     return np.asarray(pvsystem.pvwatts_dc(plane, cell_c, 1.0, -0.004).clip(0))
 
 
-def _local_time(clock: Clock) -> tuple[Any, Ints]:
+def local_time(clock: Clock) -> tuple[Any, Ints]:
     """The local calendar, and the quarter hour of the local day."""
     import pandas as pd
 

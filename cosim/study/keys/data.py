@@ -65,7 +65,7 @@ class Source(FileOptions):
     @model_validator(mode="after")
     def _keys_fit(self) -> Self:
         given = set(self.model_dump(exclude_defaults=True))
-        if not self.file and (given - {"fixed", "kind"} or not isinstance(self, Rate)):
+        if not self.file and (given - {"fixed", "kind", "day_ahead"} or not isinstance(self, Rate)):
             raise ValueError("needs a `file`")
         unused = {
             None: set(),
@@ -89,10 +89,18 @@ class Source(FileOptions):
         return self
 
 
+class DayAhead(Section):
+    """Generated hourly prices, with their yearly mean and standard deviation."""
+
+    mean_eur_kwh: Annotated[float, Field(ge=-10, le=10)]
+    std_eur_kwh: Annotated[float, Field(ge=0, le=10)]
+
+
 class Rate(Source):
-    """A price or an emission factor: `fixed`, plus the series of a file if there is one."""
+    """A price or an emission factor: `fixed`, plus a file's series or else generated prices."""
 
     fixed: float = 0.0
+    day_ahead: DayAhead | None = None
 
 
 def _rate(value: Any) -> Any:
@@ -112,6 +120,13 @@ class Tariff(Section):
     heat_eur_kwh: GivenRate = None
     import_co2_kg_kwh: GivenRate = None
     heat_co2_kg_kwh: GivenRate = None
+
+    @model_validator(mode="after")
+    def _only_prices_are_generated(self) -> Self:
+        for name, rate in self:
+            if rate and rate.day_ahead and not name.endswith("_eur_kwh"):
+                raise ValueError(f"{name} is no price, so it takes no `day_ahead`; give a number")
+        return self
 
 
 class Generator(Section):
