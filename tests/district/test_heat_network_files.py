@@ -175,6 +175,18 @@ def test_lines_that_cross_stay_apart_and_short_ones_keep_their_length(tmp_path):
     assert lengths_m(drawn(tmp_path, features + named)) == pytest.approx([0.3] * 10 + [100, 203])
 
 
+def test_attributes_as_a_utility_keeps_them(tmp_path):
+    features = lines()
+    for own, dn in zip(features, ["DN 65", "dn20", 40, "DN 350"], strict=True):
+        own["properties"] |= {"dn": dn, "node": None}
+    features[2] |= {"geometry": None}
+    valves = [point((x, 0), name="valve") for x in (10, 20)]
+    topology = drawn(tmp_path, features + valves)
+    assert [pipe.length_m for pipe in topology.pipes] == LENGTHS_M
+    inner_mm = [1000 * pipe.inner_diameter_m for pipe in topology.pipes]
+    assert inner_mm == pytest.approx([69.7, 21.7, 41.9, 344.4])
+
+
 def test_an_island_is_named_by_its_coordinates_and_its_gap(tmp_path):
     features = [*lines(False), line((502, 0), (600, 0)), line((600, 0), (700, 0)), *points()]
     with pytest.raises(

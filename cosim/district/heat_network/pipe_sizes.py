@@ -27,6 +27,15 @@ SIZES = {
     1000: (1016.0, 11.0, 1300, 3.0),
     1200: (1219.0, 12.5, 1500, 3.0),
 }
+# A network may have these too, but sizing does not choose them.
+_RARE_SIZES = {
+    20: (26.9, 2.6, 110, 1.0),
+    350: (355.6, 5.6, 560, 3.0),
+    450: (457.0, 6.3, 710, 3.0),
+    700: (711.0, 8.0, 1000, 3.0),
+    900: (914.0, 10.0, 1200, 3.0),
+}
+ALL_SIZES = dict(sorted((SIZES | _RARE_SIZES).items()))
 INSULATION_W_MK = 0.024
 
 
@@ -46,7 +55,7 @@ class Bore:
 
 
 def bore(dn: int) -> Bore:
-    outer_mm, wall_mm, casing_mm, _ = SIZES[dn]
+    outer_mm, wall_mm, casing_mm, _ = ALL_SIZES[dn]
     return Bore((outer_mm - 2 * wall_mm) / 1000, wall_mm / 1000, (casing_mm - outer_mm) / 2000)
 
 

@@ -2,7 +2,8 @@
 
 import cmath
 import math
-from collections import defaultdict
+import re
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import fields, replace
 from pathlib import Path
@@ -11,7 +12,7 @@ from typing import cast
 import numpy as np
 
 from cosim.district.heat_network.links import Link, Nodes, along_m, place_of
-from cosim.district.heat_network.pipe_sizes import SIZES, Bore
+from cosim.district.heat_network.pipe_sizes import ALL_SIZES, Bore
 from cosim.errors import InputError, Problems, suggest, warn
 from cosim.inputs.gis.files import find_layer, gis_format, read_layer
 from cosim.inputs.gis.layer import Layer, Shape
@@ -28,6 +29,7 @@ _LARGEST = {
     "inner_diameter_m": 2.0, "wall_m": 0.1, "insulation_m": 1.0, "insulation_w_mk": 5.0,
     "depth_m": 100.0, "spacing_m": 10.0, "roughness_mm": 5.0, "loss_w_mk": 1000.0,
 }  # fmt: skip
+_DN = re.compile(r"(?:dn[ -]?)?(\d{1,4})?")
 _MAY_BE_ZERO = ("depth_m", "roughness_mm", "loss_w_mk")
 _TWIN = dict.fromkeys(("1", "yes", "y", "true", "t", "x", "ja", "wahr", "twin", "duo"), True)
 _TWIN |= dict.fromkeys(("", "0", "no", "n", "false", "f", "nein", "falsch", "single", "uno"), False)
@@ -40,7 +42,7 @@ class _Sheet:
         self, file: str, network: HeatNetwork, required: Sequence[Column], layer: Layer | None
     ) -> None:
         self._names = {str(key): normalise(name) for key, name in network.columns.items()}
-        self._name_chars = layer and layer.name_chars
+        self._name_chars = layer.name_chars if layer else None
         wanted = [self._names.get(key, key) for key in required]
         self.table = Table(layer.cells) if layer else read_table(Path(file), wanted)
         if not 0 < len(self.table) <= MAX_PIPES:
@@ -71,6 +73,8 @@ class _Sheet:
         name = self._column(key)
         if name is None:
             return [math.nan] * len(self.table)
+        if key == "dn" and all(found := [_DN.fullmatch(cell) for cell in self.text(key)]):
+            return [float(match[1] or "nan") for match in found if match]
         return list(self.table.numbers(name, math.nan, key))
 
 
@@ -110,7 +114,10 @@ def read_nodes(network: HeatNetwork, layer: Layer | None, projection: Projection
     names, houses = sheet.text("node"), sheet.text("building")
     positions, drawn_m = places_m(sheet.numbers("x_m"), sheet.numbers("y_m"), layer, projection)
     if layer:
-        names = next(filter(any, (sheet.text(key) for key in ("node", "name", "id"))), names)
+        if not any(names):  # a `name` that several points have, such as "valve", is no node's
+            names = next(filter(any, map(sheet.text, ("name", "id"))), names)
+            counts = Counter(names)
+            names = [name if counts[name] == 1 else "" for name in names]
         spelled = projection.spell(positions)
         names = [a or b or c for a, b, c in zip(names, houses, spelled, strict=True)]
         nodes.unnamed.update(set(names) & set(spelled))
@@ -157,10 +164,10 @@ def read_links(network: HeatNetwork, nodes: Nodes, layer: Layer | None = None) -
                 f"{place}: length_m is {'missing' if math.isnan(length_m) else length_m}; give up "
                 "to 100000 m, or both nodes' x_m and y_m"
             )
-        if length_m and not math.isnan(dn) and dn not in SIZES:
+        if length_m and not math.isnan(dn) and dn not in ALL_SIZES:
             problems.add(
                 f"{place}: there is no DN {dn:g}; leave it blank to have the pipe sized, give "
-                f"inner_diameter_m, or choose from {', '.join(map(str, SIZES))}"
+                f"inner_diameter_m, or choose from {', '.join(map(str, ALL_SIZES))}"
             )
         given = {key: float(own[row]) for key, own in measures.items() if not math.isnan(own[row])}
         for key, value in given.items() if length_m else ():
@@ -173,7 +180,7 @@ def read_links(network: HeatNetwork, nodes: Nodes, layer: Layer | None = None) -
             problems.add(f"{place}: twin is '{twins[row][:40]}'; write yes or no")
         laying = {key: given.pop(key) for key in list(given) if key not in _BORE}
         laying |= {"twin": 1.0} if _TWIN.get(twins[row]) else {}
-        link = Link(start, end, float(length_m), int(dn) if dn in SIZES else None, given, place)
+        link = Link(start, end, float(length_m), int(dn) if dn in ALL_SIZES else None, given, place)
         links += _drawn(replace(link, laying=laying), shape)
     for first, *more in out_of_range.values():  # a whole column in another unit is one cause
         hint = f" ({len(more)} more like this; another unit goes in the header, as in [mm])"

@@ -27,9 +27,10 @@ def gis_format(path: Path) -> Format | None:
     if head.startswith(b"\0\0\x27\x0a"):
         return "Shapefile"
     text = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-    if text.startswith(b"{") and b"pandapipes" in text and b'"_module"' in text:
+    is_json = text.startswith(b"{") or path.suffix.lower() == ".json"
+    if is_json and b'"pandapipesNet"' in text:
         return "pandapipes"
-    if text.startswith(b"{") and re.search(rb'"(Feature(Collection)?|features)"', text):
+    if is_json and re.search(rb'"(Feature(Collection)?|features)"', text):
         return "GeoJSON"
     return "GeoJSON" if head and path.suffix.lower() == ".geojson" else None
 

@@ -74,7 +74,7 @@ def as_layer(path: Path, features: Sequence[Feature], role: Role, crs: str | Non
     for number, attributes, geometry in features:
         try:
             if geometry is None:  # a pipe may do with its ends' names
-                given = {normalise(name) for name in attributes}
+                given = {normalise(name) for name, value in attributes.items() if _spell(value)}
                 if ("node" in given or "building" in given) == (role == "pipes"):
                     continue
             elif not fits(geometry["type"], role):

@@ -29,6 +29,7 @@ class Projection:
         """Points are in the pipes' coordinates, unless their `layer` has others."""
         own = layer and self.crs and _crs_of(layer, points)
         moved = _transform(points, own or self.crs, self.plane)
+        moved = np.where(np.isnan(points), np.nan, moved)
         if (np.isfinite(points) != np.isfinite(moved)).any():
             place = layer.cells.path if layer else "x_m and y_m"
             raise InputError(f"{place}: coordinates lie outside their reference system; correct it")
