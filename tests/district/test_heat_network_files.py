@@ -180,6 +180,7 @@ def test_attributes_as_a_utility_keeps_them(tmp_path):
     for own, dn in zip(features, ["DN 65", "dn20", 40, "DN 350"], strict=True):
         own["properties"] |= {"dn": dn, "node": None}
     features[2] |= {"geometry": None}
+    features[2]["properties"]["length_m"] = 200
     valves = [point((x, 0), name="valve") for x in (10, 20)]
     topology = drawn(tmp_path, features + valves)
     assert [pipe.length_m for pipe in topology.pipes] == LENGTHS_M

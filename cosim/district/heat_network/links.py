@@ -1,6 +1,7 @@
 """A heat network's pipes and nodes under the names that its files give them."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,11 @@ class Link:
     place: str = ""
     laying: dict[str, float] = field(default_factory=dict)
     route: Floats | None = field(default=None, compare=False)
+
+    @property
+    def short_place(self) -> str:
+        """Without the folder, for warnings, which a run keeps."""
+        return Path(self.place).name
 
 
 @dataclass(frozen=True)

@@ -158,7 +158,8 @@ def read_links(network: HeatNetwork, nodes: Nodes, layer: Layer | None = None) -
         if math.isnan(length_m):
             length_m = round(drawn_m, 6) if shape else drawn_m
         elif shape and not math.isclose(length_m, drawn_m, rel_tol=0.2, abs_tol=5):
-            unlike.append(f"{place}: length_m is {length_m:g}, but its line is {drawn_m:.1f} m")
+            found = f"length_m is {length_m:g}, but its line is {drawn_m:.1f} m"
+            unlike.append(f"{Path(place).name}: {found}")
         if not 0 <= length_m <= MAX_LENGTH_M:
             out_of_range["length_m"].append(
                 f"{place}: length_m is {'missing' if math.isnan(length_m) else length_m}; give up "
