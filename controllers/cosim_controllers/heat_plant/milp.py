@@ -95,7 +95,8 @@ class PriceMilp(cosim.DistrictController):
         ahead, loss_kw = obs.forecast, obs.sensors["heat_loss_kw"] + obs.sensors["store_loss_kw"]
         served_kw = ahead["space_heat_kw"].sum(axis=0) + self._water_kj_kg @ ahead["hot_water_kg_s"]
         points = np.array([unit.operating_points(ahead["outdoor_c"]) for unit in self._units])
-        plan = self._problem.solve(
+        plan = self._problem.solve_rounded(
+            self._round,
             demand_kw=np.maximum(served_kw + loss_kw, 0),
             import_eur_kwh=ahead["import_eur_kwh"],
             # One meter cannot buy and sell at once, which a higher export price would reward.
@@ -109,6 +110,10 @@ class PriceMilp(cosim.DistrictController):
         heat_kw = plan["heat_kw"].reshape(len(self._units), -1).T.round(6).clip(0)
         levels_kwh = [usable_kwh, *plan["level_kwh"].tolist()]
         self._ahead = [(levels_kwh[k], heat_kw[k].tolist()) for k in range(self._followed)]
+
+    def _round(self, relaxed: Any) -> dict[str, Any]:
+        heat_kw = relaxed["heat_kw"].reshape(len(self._units), -1)
+        return {"on": heat_kw > [[unit.least_kw / 2] for unit in self._units]}
 
     def get_state(self) -> Any:
         return list(self._ahead)
