@@ -75,14 +75,12 @@ bool model_step(Model *model, double step_s) {
     Layers *store = model->state;
     double before_kj = v->mean_c * layers_kj_k(store) + v->pending_kwh * 3600;
     double drawn_kj = v->drawn_kw * v->pending_s, surplus_kj = v->pending_kwh * 3600 - drawn_kj;
-    v->spilled_kw = 0;
-    if (surplus_kj > 0) {
-        v->spilled_kw = move(store, charge(v), surplus_kj) / step_s;
-    } else if (surplus_kj < 0) {
-        /* A return that has warmed since the offer leaves a rest, which all layers give alike. */
-        double rest_kj = move(store, discharge(v), -surplus_kj);
-        for (int i = 0; i < MAX_LAYERS; i++) layers_heat(store, i, -rest_kj / MAX_LAYERS);
-    }
+    double spilled_kj = greater(surplus_kj - v->free_kwh * 3600, 0);
+    /* A return that has warmed since the offer leaves a rest, which all layers share. */
+    double rest_kj = surplus_kj > 0 ? move(store, charge(v), surplus_kj - spilled_kj)
+                                    : -move(store, discharge(v), -surplus_kj);
+    for (int i = 0; i < MAX_LAYERS; i++) layers_heat(store, i, rest_kj / MAX_LAYERS);
+    v->spilled_kw = spilled_kj / step_s;
     v->loss_kw = layers_cool(store, v->outdoor_c, step_s) / step_s;
     layers_settle(store);
     publish(v, store);

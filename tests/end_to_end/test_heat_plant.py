@@ -6,6 +6,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from cosim_controllers.heat_plant.milp import PriceMilp
 from cosim_networks import heat_plant
 from plant_optimum import least_cost_eur
 
@@ -18,6 +19,14 @@ SMALL_PLANT = {
     f"district.plant.{name}.parameters.nominal_kw": 50
     for name in ("heat_pump", "chp", "boiler", "electric_boiler")
 } | {"district.plant.store.parameters.volume_m3": 10}
+
+
+class Restarted(PriceMilp):
+    def step(self, obs):
+        state = self.get_state()
+        self.setup(self.district)
+        self.set_state(state)
+        return super().step(obs)
 
 
 @pytest.fixture
@@ -109,3 +118,8 @@ def test_an_emission_factor_cannot_be_generated_as_a_price(run):
     prices = {"day_ahead": {"mean_eur_kwh": 0.3, "std_eur_kwh": 0.1}}
     with pytest.raises(cosim.InputError, match="import_co2_kg_kwh is no price"):
         run("rules", 1, {"tariff.import_co2_kg_kwh": prices})
+
+
+def test_a_restored_planner_goes_on_with_its_plan(run):
+    keys = {"controller.use": Restarted}
+    assert run("price-naive", 0.25, keys).timeseries.equals(run("price-naive", 0.25).timeseries)
