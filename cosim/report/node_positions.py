@@ -64,8 +64,8 @@ def heat_routes(network: Network) -> tuple[list[list[Place]], Places]:
     """Each link's line and each node's place: in metres from the main source, or schematic."""
     if "routes_m" not in network:
         places = schematic(network)
-        ends = (sorted((places[a], places[b])) for a, b, _ in network["links"])
-        return [[start, (start[0], end[1]), end] for start, end in ends], places
+        # Straight, as lines at right angles would cover each other's colours.
+        return [[places[a], places[b]] for a, b, _ in network["links"]], places
 
     def places_on(routes: list[Any]) -> Places:
         pairs = zip(network["links"], routes, strict=True)

@@ -194,7 +194,7 @@ def _join(links: list[Link], nodes: Nodes, sources: list[str]) -> tuple[list[Lin
     links = [replace(link, start=joined[link.start], end=joined[link.end]) for link in links]
     if rings := [link for link in links if link.start == link.end and link.length_m > 1]:
         warn(
-            f"{rings[0].short_place}: both ends are the node '{rings[0].start}', so the pipe carries "
-            f"nothing and is left out ({len(rings)} such pipes)"
+            f"{rings[0].short_place}: both ends are the node '{rings[0].start}', so the pipe "
+            f"carries nothing and is left out ({len(rings)} such pipes)"
         )
     return [link for link in links if link.start != link.end], joined

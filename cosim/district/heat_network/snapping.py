@@ -175,6 +175,6 @@ def _warn_of_doubles(links: list[Link], snap_m: float) -> None:
     counts = Counter(pairs)
     if doubles := [link for link, pair in zip(long, pairs, strict=True) if counts[pair] > 1]:
         warn(
-            f"{doubles[0].short_place}: {len(doubles)} lines share both ends with another; each is a "
-            "supply pipe with its return, so leave out any return lines with heat_network.where"
+            f"{doubles[0].short_place}: {len(doubles)} lines share both ends with another; each "
+            "is a supply pipe with its return, so leave out return lines with heat_network.where"
         )
