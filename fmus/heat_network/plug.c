@@ -8,7 +8,6 @@
 /* Heat transfer to the wall spreads a front as do mixed cells of d / (2 St) each, and turbulent
    water has a Stanton number St near 1 / 1500. */
 #define CELL_DIAMETERS 750
-#define MAX_CELLS 256
 
 void plug_divide_wall(PlugShape *shape, double length_m, double diameter_m) {
     double cells = length_m / (CELL_DIAMETERS * diameter_m);

@@ -16,10 +16,11 @@ typedef struct {
     bool twin;                          /* supply and return share one casing */
     PlugShape shape;
     bool turned; /* start and end are the other way round in the resource */
+    bool ahead;  /* in a circle of flow: its outlet is worked out before its inlet is known */
     Water supply_water, return_water;
     double flow_kg_s;                      /* of the supply pipe, from start to end */
     double supply_drop_pa, return_drop_pa; /* by friction, with the sign of the flow */
-    double drop_pa, slope_pa_s_kg;         /* the mean of both sides, which the loops balance */
+    double drop_pa, slope_pa_s_kg;         /* of the side being solved, with the water's weight */
     double supply_c, return_c;             /* the means of what it holds after the step */
     double loss_kj;                        /* of both sides in the step */
     double mutual; /* the share of its partner's excess over the soil that a pipe feels */
@@ -34,7 +35,7 @@ typedef struct {
     int waiting;             /* inflows not yet ordered */
     double taken_kg_s;       /* by consumers, less what further sources inject */
     double beyond_kg_s;      /* taken here and further down the tree */
-    double drop_pa;          /* from the main source, as the mean of both sides */
+    double drop_pa;          /* from the main source, on the side being solved */
     double supply_pa, return_pa;   /* above that side's pressure at the main source */
     double supply_bar, return_bar; /* absolute */
     double supply_c;
@@ -59,6 +60,7 @@ typedef struct {
     double *residual_pa, *change_kg_s, *change_pa;
     double *source_kg_s, *wanted_kg_s;
     int worst_port;
+    double step_s;
 } Network;
 
 /* The network must arrive zeroed, and be freed even if this fails. */

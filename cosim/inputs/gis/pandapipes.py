@@ -15,6 +15,7 @@ from cosim.inputs.gis.layer import Layer, Role, Shape, as_cells, check_count, ve
 Rows = dict[int, dict[str, Any]]  # by pandapipes' index, without the blank cells
 
 _ZERO_C_K = 273.15
+_ATMOSPHERE_BAR = 1.01325
 _WATER_J_KGK = 4186.0
 _JOINTS = ("valve", "flow_control", "pump", "press_control")
 _SOURCES = ("circ_pump_pressure", "circ_pump_mass", "ext_grid")
@@ -66,6 +67,10 @@ def operating_point(path: Path, data: Any) -> tuple[list[str], dict[str, float]]
     source, found = net.sources()[0], {}
     if isinstance(supply_k := source.get("t_flow_k", source.get("t_k")), int | float):
         found["supply_set_c"] = round(supply_k - _ZERO_C_K, 2)
+    flow_bar, lift_bar = source.get("p_flow_bar"), source.get("plift_bar")
+    if isinstance(flow_bar, int | float) and isinstance(lift_bar, int | float):
+        found["static_pressure_bar"] = round(flow_bar - lift_bar + _ATMOSPHERE_BAR, 2)
+        found["pump_max_bar"] = lift_bar
     around_k = [row.get("text_k") for row in net.rows("pipe").values()]
     if around_k := [own for own in around_k if isinstance(own, int | float)]:
         found["soil_mean_c"] = round(float(np.median(np.array(around_k))) - _ZERO_C_K, 2)
