@@ -43,6 +43,8 @@ static Resistances twin(const Pipe *pipe, double r, double half, double depth_m,
     double opposed = log(2 * half / r) + sigma * log((c2 + h2) / (c2 - h2)) -
                      pow(near + sigma * far * c2, 2) /
                          (1 - near * near + 2 * sigma * r * r * c2 * (c2 * c2 + h2 * h2) / span / span);
+    /* What the first order misses between two close pipes is known exactly in endless foam. */
+    opposed += acosh(half / r) - log(2 * half / r) + near * near / (1 - near * near);
     equal = equal / (2 * PI * foam_w_mk) + 2 * cylinder_mk_w(pipe, depth_m, soil_w_mk);
     opposed /= 2 * PI * foam_w_mk;
     return (Resistances){(equal + opposed) / 2, greater(equal - opposed, 0) / 2};
