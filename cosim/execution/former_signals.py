@@ -45,7 +45,7 @@ class FormerSignals:
         rows = np.frombuffer(state["recorder"]["rows"]).reshape(-1, self._had.sum())
         recorder = state["recorder"] | {"rows": _widen(rows, self._had, self._unknown).tobytes()}
         plant, controllers = self._of_plant(state["plant"]), self.controllers(state["controllers"])
-        self._add_columns(folder)
+        self.add_columns(folder)
         return state | {"plant": plant, "controllers": controllers, "recorder": recorder}
 
     def field(self, state: State) -> State:
@@ -73,7 +73,7 @@ class FormerSignals:
             "sensors": _widen(state["sensors"], self._plant, plant.sensors),
         }
 
-    def _add_columns(self, folder: Path) -> None:
+    def add_columns(self, folder: Path) -> None:
         district, building = to_columns(self._setup.layouts, self._unknown[np.newaxis])
         for table, columns in (("district", district), ("buildings", building)):
             for path in part_paths(folder, table):

@@ -8,16 +8,21 @@ import shutil
 import signal
 import subprocess
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 
 import cosim_fmus
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from small_study import profiles
 
 import cosim
+from cosim.errors import Problems
 from cosim.execution import checkpoint
 from cosim.execution.checkpoint import pack_state, unpack_state
+from cosim.execution.former_signals import FormerSignals
+from cosim.execution.setup import set_up
 from cosim.system.folders import locked
 
 ROOT = Path(__file__).parents[2]
@@ -211,3 +216,17 @@ def test_an_fmu_state_is_versioned_by_its_layout_and_not_by_its_source(
     run = resume(small, keys)
     assert run.timeseries.equals(whole.timeseries)
     assert any("state layout" in text for text in run.info["warnings"]) != carried_over
+
+
+def test_stored_parts_of_the_first_release_get_the_new_signals(small):
+    keys = {"time.days": 0.125}
+    run = small.run("simple", keys)
+    whole, new = run.timeseries, ["source_outlet_c", "unmet_network_heat_kw"]
+    for path in run.path.glob("*/part-*.parquet"):
+        part = pq.ParquetFile(pa.BufferReader(path.read_bytes())).read()
+        pq.write_table(part.select([n for n in part.column_names if n not in new]), path)
+    case = cosim.load_study("booster")._case("simple", small.keys | keys, Problems())
+    with ExitStack() as cleanup:
+        FormerSignals(set_up(case, cleanup, Problems())).add_columns(run.path)
+    whole["district.source_outlet_c"] = float("nan")
+    assert cosim.load_run(run.path).timeseries.equals(whole)
