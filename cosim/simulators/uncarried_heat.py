@@ -43,7 +43,8 @@ class UncarriedHeat:
 
     def _drop_k(self, values: Floats) -> Floats:
         kw_k = values[self._own["flow_kg_s"]] * _WATER_KJ_KGK
-        return values[self._own["heat_kw"]] / np.where(kw_k > 0, kw_k, np.inf)
+        drop_k: Floats = values[self._own["heat_kw"]] / np.where(kw_k > 0, kw_k, np.inf)
+        return drop_k
 
     def take_from_substations(self, values: Floats) -> None:
         own, unmet_kw = self._own, values[self.slots]
