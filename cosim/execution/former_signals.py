@@ -26,24 +26,24 @@ class FormerSignals:
     def __init__(self, setup: Setup) -> None:
         self._setup, plant = setup, setup.plant.layout
         # Over the plant's, the grid's and the controllers' rows joined.
-        self._had = np.ones(sum(layout.size for layout in setup.layouts), dtype=bool)
-        self._unknown = np.full(len(self._had), np.nan)
+        self.had = np.ones(sum(layout.size for layout in setup.layouts), dtype=bool)
+        self._unknown = np.full(len(self.had), np.nan)
         for fmu in setup.district.fmus:
             if (names := former_outputs(fmu.model or "")) is None:
                 continue
             for output in fmu.outputs:
                 name = re.sub(r"_\d+\.", "_{n}.", output.variable.name)
-                self._had[output.slot] = name in names
+                self.had[output.slot] = name in names
                 if "unmet_" in name:
                     self._unknown[output.slot] = 0.0  # that release counted none
-        self._plant = self._had[: plant.size]
+        self._plant = self.had[: plant.size]
 
     def checkpoint(self, state: State, folder: Path) -> State:
         """Also gives the stored parts the new columns, which are empty there."""
-        if self._had.all():
+        if self.had.all():
             return state
-        rows = np.frombuffer(state["recorder"]["rows"]).reshape(-1, self._had.sum())
-        recorder = state["recorder"] | {"rows": _widen(rows, self._had, self._unknown).tobytes()}
+        rows = np.frombuffer(state["recorder"]["rows"]).reshape(-1, self.had.sum())
+        recorder = state["recorder"] | {"rows": _widen(rows, self.had, self._unknown).tobytes()}
         plant, controllers = self._of_plant(state["plant"]), self.controllers(state["controllers"])
         self.add_columns(folder)
         return state | {"plant": plant, "controllers": controllers, "recorder": recorder}
@@ -51,12 +51,12 @@ class FormerSignals:
     def field(self, state: State) -> State:
         setup = self._setup
         start = np.concatenate((setup.plant.sensors, setup.flow.unloaded()))
-        sensors = _widen(state["sensors"], self._had[: len(start)], start)
+        sensors = _widen(state["sensors"], self.had[: len(start)], start)
         return state | {"plant": self._of_plant(state["plant"]), "sensors": sensors}
 
     def controllers(self, state: State) -> State:
         state = current_keys(self._setup.controllers, state)
-        had = self._had[sensor_slots(*self._setup.layouts[:2])[0]]
+        had = self.had[sensor_slots(*self._setup.layouts[:2])[0]]
 
         def widen(sensors: Any) -> Any:
             return _widen(sensors, had, 0.0) if np.ndim(sensors) else sensors

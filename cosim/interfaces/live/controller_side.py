@@ -81,7 +81,7 @@ class ControllerSide:
         points, journal, controllers = self._points, self._journal, self._setup.controllers
         now = self._setup.clock.window(tick, tick + 1)
         values = read(self._database, points.sensors, points.is_state, now, self._max_age_s)[:, 0]
-        if lacking := [points.sensors[n] for n in np.flatnonzero(np.isnan(values))]:
+        if lacking := [points.sensors[n] for n in np.flatnonzero(np.isnan(values) & points.needed)]:
             more = f" and {len(lacking) - _NAMED} more" * (len(lacking) > _NAMED)
             return self._fail_safe(tick, f"no fresh value of {', '.join(lacking[:_NAMED])}{more}")
         self._past.learn(tick)

@@ -6,6 +6,7 @@ import numpy as np
 
 from cosim.district.signals import Row
 from cosim.errors import InputError, suggest
+from cosim.execution.former_signals import FormerSignals
 from cosim.execution.setup import Setup
 
 
@@ -39,6 +40,8 @@ class DataPoints:
             present = {slot: own for slot, own in present.items() if set(own) & set(wanted)}
         self.slots = np.array(list(present), dtype=np.int64)
         self.sensors = [full for full, _ in present.values()]
+        # A plant that was connected to the first release does not write what came later.
+        self.needed = FormerSignals(setup).had[self.slots] | bool(wanted)
         self.is_state = np.array([name in signals.states for _, name in present.values()])
 
     def listing(self) -> list[dict[str, object]]:
