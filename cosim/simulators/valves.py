@@ -28,7 +28,9 @@ class Stage(Protocol):
 
 
 def _is(fmu: FmuSpec, model: str) -> bool:
-    return fmu.archive.ours and fmu.archive.description.modelName == model
+    """The shipped model, also from a file, with its outputs in their own units."""
+    same_units = all((output.scale, output.offset) == (1, 0) for output in fmu.outputs)
+    return fmu.archive.ours and fmu.archive.description.modelName == model and same_units
 
 
 def reads(fmu: FmuSpec) -> set[int]:
@@ -82,7 +84,7 @@ def _order(fmus: Sequence[FmuSpec]) -> tuple[list[int], list[int], list[int]] | 
     *others, network = fmus
     needed = reads(network)
     valves = [n for n, f in enumerate(others) if _is(f, "substation") and writes(f) & needed]
-    if not valves:
+    if not valves or not _slots(network, "flow_served_share"):  # the first release's has none
         return None
     own, ahead, after = set(valves), [], []
     given = {slot for n in valves for slot in writes(fmus[n])}

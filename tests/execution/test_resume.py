@@ -221,7 +221,7 @@ def test_an_fmu_state_is_versioned_by_its_layout_and_not_by_its_source(
 def test_stored_parts_of_the_first_release_get_the_new_signals(small):
     keys = {"time.days": 0.125}
     run = small.run("simple", keys)
-    whole, new = run.timeseries, ["source_outlet_c", "unmet_network_heat_kw"]
+    whole, new = run.timeseries, ["source_outlet_c", "unmet_network_kw"]
     for path in run.path.glob("*/part-*.parquet"):
         part = pq.ParquetFile(pa.BufferReader(path.read_bytes())).read()
         pq.write_table(part.select([n for n in part.column_names if n not in new]), path)

@@ -1,7 +1,10 @@
 """Valves and network in sub-steps, and heat that the water cannot carry."""
 
+import zipfile
+
 import numpy as np
 import pytest
+from cosim_fmus import Pipe, Topology, pack_network
 
 import cosim
 
@@ -67,3 +70,21 @@ def test_a_consumer_without_a_substation_has_unmet_heat(tmp_path):
     run = cosim.run(tmp_path / "study.yaml", out=tmp_path / "run")
     assert run.kpis["unmet_heat_mwh"] == pytest.approx(6e-3 * (100 - 0.2 * 4.186 * 65), rel=1e-3)
     assert "heat beyond what the water carries" in str(run.info["warnings"])
+
+
+def test_a_network_fmu_that_reports_no_unmet_heat_still_runs(small, tmp_path):
+    """As one that the first release exported."""
+    line = Topology(2, (Pipe(0, 1, 100, 0.05, 0.003, 5),), (1, 1), (0,))
+    packed = pack_network(line, tmp_path / "packed.fmu")
+    with zipfile.ZipFile(packed) as old, zipfile.ZipFile(tmp_path / "own.fmu", "w") as new:
+        for name in old.namelist():
+            data = old.read(name)
+            if name == "modelDescription.xml":
+                data = data.replace(b"flow_served_share", b"other").replace(b"unmet_kw", b"other")
+            new.writestr(name, data)
+    keys = {
+        "heat_network.file": str(tmp_path / "own.fmu"),
+        "heat_network.inputs": {"port_{n}.flow_kg_s": "flow_kg_s", "port_{n}.heat_kw": "heat_kw"},
+        "heat_network.outputs": {"port_{n}.supply_c": "supply_c"},
+    }
+    assert small.run("simple", SHORT | keys).kpis["heat_balance_error"] < 1e-3

@@ -13,7 +13,7 @@ _PORT_INPUTS = {"port_{n}.flow_kg_s": "flow_kg_s", "port_{n}.heat_kw": "heat_kw"
 _PORT_OUTPUTS = {
     "port_{n}.supply_c": "supply_c",
     "port_{n}.pressure_bar": "pressure_bar",
-    "port_{n}.unmet_kw": "unmet_network_heat_kw",
+    "port_{n}.unmet_kw": "unmet_network_kw",
 }
 
 
