@@ -114,9 +114,24 @@ static bool limit_heads(Model *model, double *loop_kg_s) {
     return true;
 }
 
-bool place_flows(Model *model, double *loop_kg_s) {
-    limit_flows(model);
+static bool serve(Model *model, double most_share, double *loop_kg_s) {
+    limit_flows(model, most_share);
     return solve(model, loop_kg_s) && limit_heads(model, loop_kg_s);
+}
+
+bool place_flows(Model *model, double *loop_kg_s) {
+    const double *main_kg_s = ((Network *)model->work)->source_kg_s;
+    const Values *v = model->values;
+    if (!serve(model, 1, loop_kg_s)) return false;
+    if (*main_kg_s <= v->flow_max_kg_s) return true;
+    /* The main source cannot make up for a weak pump either, so the consumers get less. */
+    double low = 0, high = v->flow_served_share;
+    for (int i = 0; i < 24; i++) {
+        double middle = (low + high) / 2;
+        if (!serve(model, middle, loop_kg_s)) return false;
+        *(*main_kg_s <= v->flow_max_kg_s + 1e-9 ? &low : &high) = middle;
+    }
+    return serve(model, low, loop_kg_s);
 }
 
 static void press_ports(Model *model) {

@@ -20,14 +20,14 @@ static double share_out(Model *model, double total_kg_s) {
     return net->source_kg_s[0] = total_kg_s * greater(1 - shares, 0) + lacking_kg_s;
 }
 
-void limit_flows(Model *model) {
+void limit_flows(Model *model, double most_share) {
     const Network *net = model->work;
     Values *v = model->values;
     const PortValues *port = model->group[GROUP_PORT];
-    double asked_kg_s = 0, low = 0, high = 1;
+    double asked_kg_s = 0, low = 0, high = most_share;
     for (int i = 0; i < net->consumers; i++) asked_kg_s += port[i].flow_kg_s;
-    v->flow_served_share = 1;
-    if (share_out(model, asked_kg_s) <= v->flow_max_kg_s) return;
+    v->flow_served_share = most_share;
+    if (share_out(model, most_share * asked_kg_s) <= v->flow_max_kg_s) return;
     for (int i = 0; i < 50; i++) {
         double middle = (low + high) / 2;
         *(share_out(model, middle * asked_kg_s) <= v->flow_max_kg_s ? &low : &high) = middle;

@@ -3,7 +3,7 @@
 #include "topology.h"
 
 /* Set each source's flow and flow_served_share. */
-void limit_flows(Model *model);
+void limit_flows(Model *model, double most_share);
 /* Find outlets at which no source exceeds its heat or cools the water, and set the sources'
    outputs. `circulate` makes the step with the outlets as they stand; it is told if it has to undo
    an earlier attempt, and leaves the return temperatures in the nodes. */

@@ -202,3 +202,11 @@ def test_an_idle_loop_circulates_when_one_leg_is_warmer(driver):
         fmu.step(600)
     up_kg_s, down_kg_s = results(fmu, net).pipes["peak_flow_kg_s"]
     assert up_kg_s == pytest.approx(-down_kg_s) and up_kg_s > 0.5
+
+
+def test_buildings_get_less_if_the_main_source_cannot_make_up_for_a_weak_pump(driver):
+    fmu = driver(TWO_PLANTS, **PLAIN_WATER, pump_max_bar=6, flow_max_kg_s=3.5)
+    out = fmu.step(60, **ports("flow_kg_s", [6, 0]), **{"source_2.flow_share": 0.5})
+    pushed = brentq(lambda m: 1 + both_ways_bar(TWO_PLANTS, m) - 6, 0.2, 3)
+    flows = [out["source_flow_kg_s"], out["source_2.flow_kg_s"], 6 * out["flow_served_share"]]
+    assert flows == pytest.approx([3.5, pushed, 3.5 + pushed], rel=1e-5)
