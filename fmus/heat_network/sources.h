@@ -2,7 +2,7 @@
 #pragma once
 #include "topology.h"
 
-/* Set each source's flow and flow_served_share. */
+/* Set each source's flow and flow_served_share, which is at most `most_share`. */
 void limit_flows(Model *model, double most_share);
 /* Find outlets at which no source exceeds its heat or cools the water, and set the sources'
    outputs. `circulate` makes the step with the outlets as they stand; it is told if it has to undo
