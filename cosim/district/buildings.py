@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from cosim.arrays import Floats, Ints
-from cosim.errors import InputError, Problems, suggest, warn
+from cosim.errors import InputError, suggest, warn
 from cosim.formula import evaluate
 from cosim.inputs.gis.files import gis_format, read_layer
 from cosim.inputs.gis.layer import Layer
+from cosim.inputs.tables.header import normalise
 from cosim.inputs.tables.table import Table, read_table
 from cosim.inputs.tables.table_units import bare_name
 from cosim.inputs.units import table_ending, table_unit
@@ -27,6 +28,7 @@ class Buildings:
     table: Table | None
     rows: Ints
     layer: Layer | None = None  # if the table is that of a GIS file
+    name_column: str = "building"
 
     def column(self, name: str) -> Floats:
         if self.table is None:
@@ -56,7 +58,7 @@ class Buildings:
         if table is None:
             return found
         for column in table.columns:
-            if column == "building" or not table.is_numeric(column):
+            if column in ("building", self.name_column) or not table.is_numeric(column):
                 continue
             if self.layer is None:  # a GIS has attributes such as the house number 26-28
                 table.check_numbers(column)  # a typo is an error, an unusable unit is not
@@ -88,25 +90,48 @@ def load_buildings(case: Case) -> Buildings:
         check_study_size(case, count)
         return Buildings(_numbered(count), None, np.zeros(count, dtype=np.int64))
     path = Path(district.table)
-    layer = read_layer(path, "buildings") if gis_format(path) else None
-    table = Table(layer.cells) if layer else read_table(path, ["building"])
+    column = normalise(district.columns.get("building", "building"))
+    layer = read_layer(path, "buildings", name_column=column) if gis_format(path) else None
+    table = Table(layer.cells) if layer else read_table(path, [column])
     if not 0 < len(table) <= MAX_BUILDINGS:
         raise InputError(f"{table.path} has {len(table)} buildings; 1 to {MAX_BUILDINGS} work")
-    names = [name.lower() for name in table.text("building")]
-    problems = Problems()
-    seen = {"district"}
-    for row, name in enumerate(names):
-        if name in seen or not re.fullmatch(r"[\w-]+", name):
-            problems.add(
-                f"{table.place(row)}: '{name}' cannot name a building; use a name of letters, "
-                "digits, _ and -, not 'district', and each name once"
-            )
-        seen.add(name)
-    problems.raise_any()
+    names = _names(table, column)
     count = district.buildings or len(names)
     check_study_size(case, count)
     names = names[:count] if count <= len(names) else _numbered(count)
-    return Buildings(names, table, np.arange(count) % len(table), layer)
+    return Buildings(names, table, np.arange(count) % len(table), layer, column)
+
+
+def _unfit_rows(names: list[str]) -> list[int]:
+    rows, seen = [], {"district"}
+    for row, name in enumerate(names):
+        if name in seen or not re.fullmatch(r"[\w-]+", name):
+            rows.append(row)
+        seen.add(name)
+    return rows
+
+
+def _names(table: Table, column: str) -> list[str]:
+    def cells(name: str) -> list[str]:
+        return [cell.lower() for cell in table.text(name)]
+
+    def way_out() -> str:
+        fitting = [own for own in table.columns if not _unfit_rows(cells(own))]
+        best = min(fitting, key=table.is_numeric, default="COLUMN")
+        return f"to take the names from another column, set district.columns: {{building: {best}}}"
+
+    if table.find(column) is None:
+        raise InputError(
+            f"{table.path} has no column '{column}'; {table.hint(column)}; {way_out()}"
+        )
+    names = cells(column)
+    if rows := _unfit_rows(names):
+        more = f" ({len(rows) - 1} more like this)" * (len(rows) > 1)
+        raise InputError(
+            f"{table.place(rows[0])}: '{names[rows[0]]}' cannot name a building{more}; use a name "
+            f"of letters, digits, _ and -, not 'district', and each name once; {way_out()}"
+        )
+    return names
 
 
 def _numbered(count: int) -> list[str]:

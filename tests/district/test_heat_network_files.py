@@ -341,3 +341,41 @@ def test_inspect_gives_keys_that_read_a_gis_file(tmp_path):
     keys = found.study["heat_network"]
     assert keys["columns"] == {"dn": "Nennweite"} and keys["sources"] == ["412090.00 5369050.00"]
     assert found.facts["pipes"] == "3, 149 m in all" and "island" in found.doubts[1]
+
+
+def test_a_bare_pipe_loses_what_the_soil_conducts(tmp_path):
+    (tmp_path / "p.csv").write_text("from,to,length_m,dn,insulation_m\nsource,n1,10,50,0\n")
+    water = {"supply_set_c": 80, "initial_return_c": 50, "soil_mean_c": 10, "soil_amplitude_k": 0}
+    path = study(
+        tmp_path, "building,flow_kg_s,heat_kw\nn1,2,251\n", pipes="p.csv", parameters=water
+    )
+    loss_kw = cosim.run(path, out=tmp_path / "out", days=0.125).timeseries["district.heat_loss_kw"]
+    soil_w_mk = 2 * math.pi * 1.5 / math.acosh(2 / 0.0603)
+    assert loss_kw.iloc[-1] == pytest.approx(10 * soil_w_mk * (70 + 40) / 1000, rel=0.02)
+
+
+@pytest.mark.parametrize(("node", "warned"), [("n1", False), ("m1", True)])
+def test_the_nodes_table_may_list_only_some_nodes(tmp_path, node, warned):
+    (tmp_path / "p.csv").write_text("from,to,length_m,dn\nsource,n1,10,50\nn1,n2,10,50\n")
+    (tmp_path / "n.csv").write_text(f"node,z_m\nsource,500\n{node},480\n")
+    with gathered_warnings() as warnings:
+        topology = built(tmp_path, pipes="p.csv", nodes="n.csv")
+    assert any("no pipe ends at 'm1'" in text for text in warnings) == warned
+    assert topology.heights_m == pytest.approx([500] * 3 if warned else [500, 480, 480])
+
+
+def test_another_column_names_the_buildings_of_an_openstreetmap_layer(tmp_path):
+    features = [
+        {"type": "Feature", "properties": {"building": kind, "Ref": f"h{n}"}, "geometry": shape}
+        for n, kind in enumerate(["house", "house", "house", None])
+        for shape in [{"type": "Point", "coordinates": [9 + n / 1000, 54]}]
+    ]
+    (tmp_path / "osm.geojson").write_text(json.dumps({"features": features}))
+    (tmp_path / "p.csv").write_text("from,to,length_m,dn\nsource,h0,10,50\n")
+    path = study(tmp_path, "osm.geojson", pipes="p.csv")
+    with gathered_warnings(), pytest.raises(cosim.InputError, match="building: ref") as error:
+        load_buildings(case_of(path))
+    assert str(error.value).count("cannot name") == 1
+    keys = {"district.columns": {"building": "Ref"}}
+    case = cosim.load_study(path)._case(None, keys, Problems())
+    assert load_buildings(case).names == ["h0", "h1", "h2", "h3"]

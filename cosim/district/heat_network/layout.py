@@ -136,7 +136,7 @@ def _building_nodes(
     """Each building's node, and those of them that have a position, but no pipe yet."""
     table, own, column = buildings.table, buildings.names, [""] * len(buildings.names)
     if table is not None:
-        own = [name.lower() for name in table.text("building")]
+        own = [name.lower() for name in table.text(buildings.name_column)]
         column = table.text("heat_node") if "heat_node" in table.columns else [""] * len(own)
     rows = buildings.rows if table is not None else range(len(own))
     chosen = [nodes.of_building.get(own[row]) or column[row].lower() or own[row] for row in rows]

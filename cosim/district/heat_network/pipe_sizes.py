@@ -37,6 +37,7 @@ _RARE_SIZES = {
 }
 ALL_SIZES = dict(sorted((SIZES | _RARE_SIZES).items()))
 INSULATION_W_MK = 0.024
+_STEEL_W_MK = 50.0
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,8 @@ class Bore:
     @property
     def resistance_mk_w(self) -> float:
         steel_m = self.inner_diameter_m + 2 * self.wall_m
+        if not self.insulation_m:  # beside any insulation, the wall's resistance is negligible
+            return math.log(steel_m / self.inner_diameter_m) / (2 * math.pi * _STEEL_W_MK)
         return math.log(1 + 2 * self.insulation_m / steel_m) / (2 * math.pi * self.insulation_w_mk)
 
 

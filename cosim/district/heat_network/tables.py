@@ -30,7 +30,7 @@ _LARGEST = {
     "depth_m": 100.0, "spacing_m": 10.0, "roughness_mm": 5.0, "loss_w_mk": 1000.0,
 }  # fmt: skip
 _DN = re.compile(r"(?:dn[ -]?)?(\d{1,4})?")
-_MAY_BE_ZERO = ("depth_m", "roughness_mm", "loss_w_mk")
+_MAY_BE_ZERO = ("insulation_m", "depth_m", "roughness_mm", "loss_w_mk")
 _TWIN = dict.fromkeys(("1", "yes", "y", "true", "t", "x", "ja", "wahr", "twin", "duo"), True)
 _TWIN |= dict.fromkeys(("", "0", "no", "n", "false", "f", "nein", "falsch", "single", "uno"), False)
 
@@ -142,7 +142,7 @@ def read_links(network: HeatNetwork, nodes: Nodes, layer: Layer | None = None) -
     shapes = _on_plane(layer, nodes.projection) if layer else [[]] * len(sheet.table)
     columns = sheet.text("from"), sheet.text("to"), sheet.numbers("length_m"), sheet.numbers("dn")
     links, out_of_range, twins = [], defaultdict[str, list[str]](list), sheet.text("twin")
-    unlike, chosen = [], _chosen(sheet.table, network)
+    unlike, unlisted, chosen = [], set[str](), _chosen(sheet.table, network)
     for row, (start, end, length_m, dn) in enumerate(zip(*columns, strict=True)):
         if not chosen[row]:
             continue
@@ -150,7 +150,10 @@ def read_links(network: HeatNetwork, nodes: Nodes, layer: Layer | None = None) -
         if not shape and (not start or not end or (start == end and length_m != 0)):
             problems.add(f"{place}: a pipe joins two nodes, but this one has '{start}' and '{end}'")
         for name in (start, end) if network.nodes and not shape else ():
-            if name not in nodes.positions_m:
+            if name in nodes.positions_m:
+                continue
+            unlisted.add(name)
+            if math.isnan(length_m):
                 hint = suggest(name, nodes.positions_m)
                 problems.add(f"{place}: {network.nodes} has no node '{name}'; {hint}")
         ends = [nodes.positions_m.get(name, cmath.nan) for name in (start, end)]
@@ -179,6 +182,8 @@ def read_links(network: HeatNetwork, nodes: Nodes, layer: Layer | None = None) -
                 )
         if twins[row] not in _TWIN:
             problems.add(f"{place}: twin is '{twins[row][:40]}'; write yes or no")
+        elif _TWIN[twins[row]] and given.get("insulation_m") == 0:
+            problems.add(f"{place}: a twin pipe lies in foam; give insulation_m above 0")
         laying = {key: given.pop(key) for key in list(given) if key not in _BORE}
         laying |= {"twin": 1.0} if _TWIN.get(twins[row]) else {}
         link = Link(start, end, float(length_m), int(dn) if dn in ALL_SIZES else None, given, place)
@@ -189,6 +194,12 @@ def read_links(network: HeatNetwork, nodes: Nodes, layer: Layer | None = None) -
     problems.raise_any()
     if unlike:
         warn(f"{unlike[0]}; length_m is used ({len(unlike)} such pipes)")
+    # The table may list only some nodes, but a name left over on each side suggests a typo.
+    if unlisted and (unused := nodes.positions_m.keys() - {*columns[0], *columns[1]}):
+        name = min(unused)
+        warn(
+            f"{Path(network.nodes or '').name}: no pipe ends at '{name}'; {suggest(name, unlisted)}"
+        )
     return links
 
 

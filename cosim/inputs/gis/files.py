@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from cosim.errors import InputError
 from cosim.inputs.gis.gdal import read_geopackage, read_shapefile
-from cosim.inputs.gis.layer import LIMIT_BYTES, Layer, Role, as_layer, check_count
+from cosim.inputs.gis.layer import LIMIT_BYTES, Layer, Role, as_layer, check_count, named_only
 from cosim.inputs.gis.pandapipes import read_pandapipes
 from cosim.inputs.tables.cells import quoted
 from cosim.inputs.tables.text import read_text
@@ -35,8 +35,15 @@ def gis_format(path: Path) -> Format | None:
     return "GeoJSON" if head and path.suffix.lower() == ".geojson" else None
 
 
-def find_layer(path: Path, role: Role, name: str | None = None) -> Layer | None:
+def find_layer(
+    path: Path, role: Role, name: str | None = None, name_column: str = "building"
+) -> Layer | None:
     """None if the file has no features for this role. `name` chooses a GeoPackage's layer."""
+    layer = _layer(path, role, name)
+    return named_only(layer, name_column) if layer and role == "buildings" else layer
+
+
+def _layer(path: Path, role: Role, name: str | None) -> Layer | None:
     kind = gis_format(path)
     if kind == "GeoPackage":
         return read_geopackage(path, role, name)
@@ -46,8 +53,10 @@ def find_layer(path: Path, role: Role, name: str | None = None) -> Layer | None:
     return read_pandapipes(path, data)[role] if kind == "pandapipes" else _geojson(path, data, role)
 
 
-def read_layer(path: Path, role: Role, name: str | None = None) -> Layer:
-    if (layer := find_layer(path, role, name)) is None:
+def read_layer(
+    path: Path, role: Role, name: str | None = None, name_column: str = "building"
+) -> Layer:
+    if (layer := find_layer(path, role, name, name_column)) is None:
         wanted = "lines" if role == "pipes" else "points or polygons"
         raise InputError(f"{path} has no {wanted} to serve as {role}; name a file that has")
     return layer

@@ -4,7 +4,7 @@ import json
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any, Literal
@@ -89,16 +89,19 @@ def as_layer(path: Path, features: Sequence[Feature], role: Role, crs: str | Non
             raise InputError(f"{path}: more than {MAX_VERTICES:,} vertices; simplify its lines")
         rows[number] = attributes
         shapes.append(shape)
-    if role == "buildings":  # the plant and the junctions may be among them
-        named = [
-            any(normalise(k) == "building" and _spell(v) for k, v in row.items())
-            for row in rows.values()
-        ]
-        if any(named) and not all(named):
-            warn(f"{path.name}: {named.count(False)} features without `building` are left out")
-            rows = {n: row for (n, row), own in zip(rows.items(), named, strict=True) if own}
-            shapes = [shape for shape, own in zip(shapes, named, strict=True) if own]
     return Layer(as_cells(path, rows, "feature"), shapes, crs) if rows else None
+
+
+def named_only(layer: Layer, column: str) -> Layer:
+    """The plant and the junctions may be among the buildings, but have no name in `column`."""
+    cells = layer.cells
+    names = cells.columns[column].to_pylist() if column in cells.columns else []
+    rows = np.flatnonzero(list(map(bool, names)))
+    if not 0 < len(rows) < len(layer.shapes):
+        return layer
+    left_out = len(layer.shapes) - len(rows)
+    warn(f"{cells.path.name}: {left_out} features without `{column}` are left out")
+    return replace(layer, cells=cells.take(rows), shapes=[layer.shapes[row] for row in rows])
 
 
 def check_count(path: Path, features: int) -> None:

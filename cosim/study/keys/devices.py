@@ -42,6 +42,7 @@ class Device(Section):
 class District(Section):
     buildings: Annotated[int, Field(ge=1, le=MAX_BUILDINGS)] | None = None
     table: str | None = None
+    columns: dict[Literal["building"], str] = {}
     devices: dict[str, Device] = {}
     plant: dict[str, Device] = {}
     constants: dict[str, Formula] = {}
