@@ -1,10 +1,29 @@
 """The heat plant's reference: heat-led, and blind to prices."""
 
+from typing import Any
+
+import numpy as np
+
 import cosim
 from cosim_controllers.heat_plant.units import STORE_SENSORS, find_units
 
 _TARGET_SHARE, _STOP_SHARE = 0.5, 0.8  # of the store's capacity
 _REFILL_H = 4.0
+_UNMET_KW = 1e-3  # less is rounding
+_EMPTY_SHARE = 0.01
+
+
+def _demand_kw(sensors: dict[str, Any]) -> float:
+    """From an empty store, the network gets what the units give and not what it needs."""
+    usable_kwh, free_kwh = (sensors[name] for name in STORE_SENSORS)
+    supplied_kw: float = sensors["store_supplied_kw"]
+    drained = usable_kwh <= _EMPTY_SHARE * (usable_kwh + free_kwh)
+    unmet = (name for name in sensors if "unmet_" in name and name.endswith("_kw"))
+    unmet_kw = sum(float(np.nansum(sensors[name])) for name in unmet) if drained else 0.0
+    if unmet_kw < _UNMET_KW:
+        return supplied_kw
+    from_pipes_kw = max(-sensors.get("pipe_storing_kw", 0.0), 0.0)
+    return float(max(supplied_kw, sensors.get("heat_supply_kw", 0.0)) + unmet_kw + from_pipes_kw)
 
 
 class MeritOrder(cosim.DistrictController):
@@ -22,7 +41,7 @@ class MeritOrder(cosim.DistrictController):
         usable_kwh, free_kwh = (obs.sensors[name] for name in STORE_SENSORS)
         capacity_kwh = usable_kwh + free_kwh
         refill_kw = (_TARGET_SHARE * capacity_kwh - usable_kwh) / _REFILL_H
-        wanted_kw = obs.sensors["store_supplied_kw"] + refill_kw
+        wanted_kw = _demand_kw(obs.sensors) + refill_kw
         for unit in self._units:
             # A unit that is too large for the rest works in long runs, and the store evens it out.
             running = self._heat_kw[unit.setpoint] > 0
