@@ -17,6 +17,8 @@ from cosim.execution.audit.run_audit import Audit
 from cosim.execution.checkpoint import NAME, pack_state, unpack_state
 from cosim.execution.district_json import district_json
 from cosim.execution.former_signals import FormerSignals
+from cosim.execution.fuel import Fuel
+from cosim.execution.heat_warnings import heat_warnings
 from cosim.execution.pipe_results import write_pipe_results
 from cosim.execution.pipes_geojson import write_pipes_geojson
 from cosim.execution.resume import RESTART, NotResumable, earlier_run, replace_run
@@ -163,7 +165,9 @@ class Execution:
                 raise
             self._recorder.flush()
             started = perf_counter()
-            kpis = compute_kpis(Recorded.open(Run(self._out)), self._case.settings.kpis)
+            recorded, settings = Recorded.open(Run(self._out)), self._case.settings
+            fuel = Fuel(self._setup.district, recorded)
+            kpis = compute_kpis(recorded, settings.kpis, fuel.terms)
             write_json(self._out / SCORES, {"format": FORMAT} | self._scores.summary())
             if peak := write_pipe_results(self._setup, self._out):
                 self._info["pump_peak"] = peak
@@ -175,6 +179,9 @@ class Execution:
             self._info["warnings"] += warnings_for(kpis) + self._setup.forecasts.warnings()
             self._info["warnings"] += self._setup.warnings + self._setup.controllers.warnings()
             self._info["warnings"] += self._setup.plant.warnings()
+            self._info["warnings"] += fuel.warnings(kpis.keys() - settings.kpis.keys())
+            coupling_step_s = settings.time.step_s / settings.time.substeps
+            self._info["warnings"] += heat_warnings(self._setup, recorded, coupling_step_s)
             self._write_info("done", seconds=self.spent)
             (self._out / NAME).unlink(missing_ok=True)
         except OSError as error:

@@ -10,6 +10,8 @@ from cosim.errors import InputError
 from cosim.results.formulas import Recorded, UnknownName
 from cosim.study.schema import Kpi
 
+Terms = Mapping[str, list[str]]  # formulas to add, by KPI
+
 _STANDARD = {
     "heat_peak_kw": ("Heat peak", "peak(heat_supply_kw)"),
     "heat_supplied_mwh": ("Heat supplied", "mwh(heat_supply_kw)"),
@@ -58,8 +60,10 @@ _FAULTS = {
 }
 
 
-def definitions(own: Mapping[str, Kpi], signals: Collection[str] | None = None) -> dict[str, Kpi]:
-    """With the district's `signals`, cost and CO2 have only the terms that apply."""
+def definitions(
+    own: Mapping[str, Kpi], signals: Collection[str] | None = None, fuel: Terms | None = None
+) -> dict[str, Kpi]:
+    """With the district's `signals`, cost and CO2 have only the terms that apply, and `fuel`."""
     standard, faults = (
         {name: Kpi(label=label, formula=formula) for name, (label, formula) in table.items()}
         for table in (_STANDARD, _FAULTS)
@@ -68,6 +72,7 @@ def definitions(own: Mapping[str, Kpi], signals: Collection[str] | None = None) 
         standard["pump_max_bar"] = Kpi(label="Highest pump head", formula="peak(pump_highest_bar)")
     for (name, label), terms in _BY_TARIFF.items():
         used = [t for rate, flow, t in terms if signals is None or {rate, flow} <= set(signals)]
+        used += (fuel or {}).get(name, [])
         if used:
             standard[name] = Kpi(label=label, formula=" + ".join(used))
     return standard | dict(own) | faults
@@ -86,10 +91,12 @@ def kpi_value(recorded: Recorded, formula: str) -> float:
     return float(value) + 0.0  # no negative zero
 
 
-def compute_kpis(recorded: Recorded, own: Mapping[str, Kpi]) -> dict[str, float]:
+def compute_kpis(
+    recorded: Recorded, own: Mapping[str, Kpi], fuel: Terms | None = None
+) -> dict[str, float]:
     """A KPI without its signals or without a value, such as a share of nothing, is left out."""
     kpis = {}
-    for name, kpi in definitions(own, recorded.district_names).items():
+    for name, kpi in definitions(own, recorded.district_names, fuel).items():
         with suppress(UnknownName):
             if np.isfinite(value := kpi_value(recorded, kpi.formula)):
                 kpis[name] = value

@@ -45,6 +45,18 @@ def _slots(fmu: FmuSpec, ending: str) -> list[int]:
     return [output.slot for output in fmu.outputs if output.variable.name.endswith(ending)]
 
 
+def all_throttle(fmus: Sequence[FmuSpec]) -> bool:
+    """Whether all the network's flow is that of shipped substations which feel its pressure."""
+    if not fmus or not _is(network := fmus[-1], "heat_network"):
+        return False
+    pressures = set(_slots(network, ".pressure_bar"))
+    valves = (fmu for fmu in fmus if _is(fmu, "substation") and reads(fmu) & pressures)
+    throttled = {slot for fmu in valves for slot in _slots(fmu, "flow_kg_s")}
+    flows = [own for variable, own in network.inputs if variable.name.endswith(".flow_kg_s")]
+    fixed = any(value for own, value in network.parameters if own.name.endswith(".flow_kg_s"))
+    return not fixed and all(not own.constant and own.weights.keys() <= throttled for own in flows)
+
+
 class Valves:
     """`stages` advance all FMUs by a coupling step, and `coupled` is whether any take sub-steps."""
 

@@ -379,3 +379,14 @@ def test_another_column_names_the_buildings_of_an_openstreetmap_layer(tmp_path):
     keys = {"district.columns": {"building": "Ref"}}
     case = cosim.load_study(path)._case(None, keys, Problems())
     assert load_buildings(case).names == ["h0", "h1", "h2", "h3"]
+
+
+@pytest.mark.parametrize(("return_c", "warned"), [(30, True), (50, False)])
+def test_a_peak_that_is_owed_to_cold_pipes_gives_a_warning(tmp_path, return_c, warned):
+    (tmp_path / "p.csv").write_text("from,to,length_m,dn\nsource,n1,1000,65\n")
+    water = {"supply_set_c": 80, "initial_return_c": return_c}
+    path = study(
+        tmp_path, "building,flow_kg_s,heat_kw\nn1,2,251\n", pipes="p.csv", parameters=water
+    )
+    warnings = cosim.run(path, out=tmp_path / "out", days=0.125).info["warnings"]
+    assert any("time.warmup_days" in text for text in warnings) == warned

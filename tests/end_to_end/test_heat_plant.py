@@ -123,3 +123,43 @@ def test_an_emission_factor_cannot_be_generated_as_a_price(run):
 def test_a_restored_planner_goes_on_with_its_plan(run):
     keys = {"controller.use": Restarted}
     assert run("price-naive", 0.25, keys).timeseries.equals(run("price-naive", 0.25).timeseries)
+
+
+def warned(run, words):
+    return any(words in text for text in run.info["warnings"])
+
+
+def test_the_rules_start_more_units_for_heat_that_an_empty_store_leaves_unmet(run):
+    keys = {"district.plant.store.parameters.volume_m3": 0.5}
+    series = run("rules", 0.5, keys).timeseries
+    short = series["district.unmet_heat_kw"] > 1
+    assert short.any() and series["district.boiler_heat_kw"][short].max() > 0
+    assert series["district.unmet_heat_kw"][-8:].mean() < 0.02 * series["district.heat_kw"].mean()
+
+
+@pytest.mark.parametrize("price", [0.055, 0])
+def test_the_standard_cost_and_co2_count_the_fuel_or_say_that_they_do_not(run, price):
+    keys = SMALL_PLANT | {"kpis.cost_eur": None, "kpis.co2_t": None}
+    keys |= {f"district.plant.{n}.parameters.fuel_eur_kwh": price for n in ("chp", "boiler")}
+    keys |= {"tariff.import_eur_kwh": 0.2, "tariff.export_eur_kwh": 0}
+    own = run("rules", 0.125, keys)
+    fuel_mwh, import_mwh = own.kpis["fuel_mwh"], own.kpis["import_mwh"]
+    assert fuel_mwh > 0 and warned(own, "cost_eur leaves out fuel") == (not price)
+    assert own.kpis["cost_eur"] == pytest.approx(1000 * (price * fuel_mwh + 0.2 * import_mwh))
+    assert own.kpis["co2_t"] == pytest.approx(0.201 * fuel_mwh + 0.38 * import_mwh)
+
+
+@pytest.mark.parametrize(
+    ("parameters", "cause"),
+    [
+        ({"pump_max_bar": 0.3}, "the pump is at"),
+        ({"pump_max_bar": 2, "heat_max_kw": 50}, "the main source is short"),
+    ],
+)
+def test_valves_that_throttle_late_give_a_warning_with_the_cause(run, parameters, cause):
+    keys = {"heat_network.inputs": None, "time.coupling_step_s": 900}
+    own = run(
+        "rules", 0.25, keys | {f"heat_network.parameters.{k}": v for k, v in parameters.items()}
+    )
+    assert "flow beyond the pump head (heat_network)" not in failed(own)
+    assert warned(own, "time.coupling_step_s to 30") and warned(own, f"because {cause}")

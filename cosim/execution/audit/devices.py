@@ -13,6 +13,7 @@ from cosim.execution.audit.findings import Finding, Tally, not_checked
 from cosim.execution.audit.variables import Reading, Variables
 from cosim.execution.setup import Setup
 from cosim.formula import evaluate
+from cosim.simulators.valves import all_throttle
 
 # The models' iterations end at 1e-9 of a flow, and a stored energy has 16 digits.
 _TOLERANCE = 1e-6
@@ -160,8 +161,14 @@ class DeviceAudit:
         clock = self._setup.clock
         for device in self._devices:
             for check in device.checks:
-                tally, name = self.tallies[f"{device.key}: {check.name}"], check.name
-                yield tally.finding(f"{name} ({device.name})", check.unit, clock, check.advice)
+                tally = self.tallies[f"{device.key}: {check.name}"]
+                name = f"{check.name} ({device.name})"
+                lags = check.excess == "head_missing_bar" and tally.failed_s
+                if lags and all_throttle(self._setup.district.fmus):
+                    reason = f"all valves throttle, but lag by up to {tally.largest:.3g} bar"
+                    yield not_checked(name, reason)
+                else:
+                    yield tally.finding(name, check.unit, clock, check.advice)
         if self._temperatures:
             advice = "check the unit of that output"
             yield self.tallies[_COLDEST].finding(_COLDEST, "K", clock, advice)
