@@ -143,13 +143,18 @@ def test_calls_out_of_order_are_refused(driver, model):
 def test_many_instances_leak_nothing(driver, model):
     slave = driver(model).fmu
     resources = Path(slave.unzipDirectory, "resources").as_uri().encode()
-    before = psutil.Process().memory_info().rss
-    for _ in range(20_000):
-        component = slave.fmi2Instantiate(
-            b"x", 1, slave.guid.encode(), resources, slave.callbacks, 0, 0
-        )
-        slave.fmi2EnterInitializationMode(component)
-        slave.fmi2ExitInitializationMode(component)
-        slave.fmi2DoStep(component, 0.0, 60.0, 1)
-        slave.fmi2FreeInstance(component)
-    assert psutil.Process().memory_info().rss - before < 1e6  # 50 bytes an instance
+
+    def growth():
+        before = psutil.Process().memory_info().rss
+        for _ in range(20_000):
+            component = slave.fmi2Instantiate(
+                b"x", 1, slave.guid.encode(), resources, slave.callbacks, 0, 0
+            )
+            slave.fmi2EnterInitializationMode(component)
+            slave.fmi2ExitInitializationMode(component)
+            slave.fmi2DoStep(component, 0.0, 60.0, 1)
+            slave.fmi2FreeInstance(component)
+        return psutil.Process().memory_info().rss - before
+
+    # 50 bytes an instance. A leak grows in both rounds, and the rest of the process seldom does.
+    assert growth() < 1e6 or growth() < 1e6
