@@ -6,6 +6,7 @@ import math
 import os
 import re
 import struct
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -28,6 +29,8 @@ _LOG: deque[str] = deque(maxlen=10)
 listeners: list[Callable[[str], object]] = [_LOG.append]
 # After a fatal status, the standard allows no call to any instance of that FMU.
 _corrupted: set[Path] = set()
+# FMPy loads a library from within its folder, which a second thread would take for the working one.
+_loading = threading.Lock()
 
 
 def _log(*arguments: Any) -> None:
@@ -51,6 +54,11 @@ def failure(name: str, what: str, lines: Sequence[str]) -> RunError:
 
 
 def _load(archive: Archive, name: str) -> Any:
+    with _loading:
+        return _load_library(archive, name)
+
+
+def _load_library(archive: Archive, name: str) -> Any:
     kinds = (fmi3.FMU3Slave, fmi3.FMU3Model) if archive.fmi3 else (fmi2.FMU2Slave, fmi2.FMU2Model)
     here = Path.cwd()
     try:

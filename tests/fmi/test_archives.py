@@ -2,7 +2,10 @@
 
 import stat
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
+import cosim_fmus
 import fmpy
 import numpy as np
 import pytest
@@ -94,3 +97,11 @@ def test_inspect_lists_a_shipped_model(capsys):
     assert ["rod_kw", "Real", "kW"] in rows
     with pytest.raises(InputError, match="did you mean 'tank'"):
         inspect("tnak")
+
+
+def test_loading_in_several_threads_keeps_the_working_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    archive = unpack(cosim_fmus.fmu_path("tap"), tmp_path / "tap")
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(lambda number: Instance(archive, str(number)).close(), range(200)))
+    assert Path.cwd() == tmp_path

@@ -46,6 +46,8 @@ def random_inputs(variables):
     for v in variables:
         if v.causality == "input":
             spread = 1 if (v.start, v.maximum) == (0, 1) else 0.05 * abs(v.start) + 0.05  # a switch
+            if v.name == "heat_set_kw":  # up to full load, since it is off below its least
+                spread = next(own.start for own in variables if own.name == "nominal_kw")
             values = v.start + spread * rng.uniform(-1 if v.minimum < 0 else 0, 1, len(times))
             columns[v.name] = values.clip(v.minimum, v.maximum)
     return np.rec.fromarrays(list(columns.values()), names=list(columns))
