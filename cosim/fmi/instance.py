@@ -98,7 +98,8 @@ class Instance:
     def _instantiate(self) -> None:
         """An FMU need not log even its errors unless asked, and may log every call if asked."""
         fmu, archive = self._fmu, self._archive
-        declared = [category.name for category in archive.description.logCategories]
+        categories = getattr(archive.description, "logCategories", ())  # early FMPy reads none
+        declared = [category.name for category in categories]
         failures = [name for name in declared if re.search("(?i)error|fatal|discard", name)]
         # pythonfmu, which our exports use too, reports an exception only with all logging on.
         tool = archive.description.generationTool or ""
