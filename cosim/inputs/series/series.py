@@ -85,9 +85,6 @@ class FileSeries:
         ]
         return self.why_gap(column, int(self.edges_s[gap]))
 
-    def only(self, columns: list[str]) -> "FileSeries":
-        return replace(self, columns={name: self.columns[name] for name in columns})
-
     def _lay(self, values: Floats, clock: Clock) -> Floats:
         source = self.clock
         if self.typical_offset_s is None:

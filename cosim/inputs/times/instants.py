@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from datetime import UTC, tzinfo
+from datetime import tzinfo
 
 import numpy as np
 import pyarrow.compute as pc
@@ -192,11 +192,7 @@ class RowTimes:
             stated = stated or StatedZone(options.study_zone, time_zone(options.study_zone))
             return StatedZone(f"{stated.text}, standard time", standard_time(stated.zone, first_s))
         if stated is None:
-            raise Unsettled(
-                f"{cells.place(rows[0])}: {quoted(self.texts[rows[0]])} has no UTC offset; set "
-                f"`{options.key}.zone` to the file's time zone, such as Europe/Vienna or UTC",
-                "zone",
-            )
+            raise _zone_needed(cells, self.texts, rows[0], options.key)
         return stated
 
     def _localise(self, rows: Ints, local: Mask, groups: Ints, zone: tzinfo) -> tuple[Ints, Mask]:
@@ -234,15 +230,23 @@ class RowTimes:
     def empty(self, rows: Ints) -> Mask:
         """Whether these rows have no reading; exports often keep a place for the skipped hour."""
         filled = np.zeros(len(rows), dtype=bool)
+        if not len(rows):
+            return filled
         timed = {*self._columns.names, *(self._columns.until or self._columns).names}
-        varying = (
-            self._cells.columns.keys() - timed - self._cells.constant.keys() if len(rows) else ()
-        )
-        for name in varying or self._cells.columns.keys() - timed if len(rows) else ():
+        others = self._cells.columns.keys() - timed
+        for name in others - self._cells.constant.keys() or others:
             number = r"^[-+]?[\d.,]*[1-9][\d.,]*([eE][-+]?\d+)?$"
             found = pc.match_substring_regex(self._cells.columns[name].take(rows), number)
             filled |= found.to_numpy(zero_copy_only=False)
         return ~filled
+
+
+def _zone_needed(cells: Cells, texts: Strings, row: int, key: str) -> Unsettled:
+    return Unsettled(
+        f"{cells.place(row)}: {quoted(texts[row])} has no UTC offset; set "
+        f"`{key}.zone` to the file's time zone, such as Europe/Vienna or UTC",
+        "zone",
+    )
 
 
 def irregularity(times_s: Ints | Floats) -> int:
@@ -262,13 +266,12 @@ def separate_instants(cells: Cells, texts: Strings, title: str, options: ReadOpt
     if not len(local):
         return utc_s
     stated = zone_in(title) or zone_among(cells.facts)
-    if not (stated or options.zone):
-        raise Unsettled(
-            f"{cells.place(local[0])}: {quoted(texts[local[0]])} has no UTC offset; set "
-            f"`{options.key}.zone` to the file's time zone, such as Europe/Vienna or UTC",
-            "zone",
-        )
-    zone = stated.zone if stated else time_zone(options.zone or "") if options.zone else UTC
+    if stated:
+        zone = stated.zone
+    elif options.zone:
+        zone = time_zone(options.zone)
+    else:
+        raise _zone_needed(cells, texts, local[0], options.key)
     utc_s[local], skipped, twice = localise(wall_s[local], zone)
     for rows, what in ((local[skipped], "does not exist"), (local[twice], "comes twice")):
         text = f"{what} in {zone}, as the clocks change; {FIX}"
