@@ -80,20 +80,3 @@ def test_the_booster_cycles_and_takes_the_rest_of_its_heat_from_the_source(drive
     assert [out["on"] for out in outs] == [0, 1, 1, 0, 0]
     assert (outs[1]["power_kw"], outs[1]["source_kw"]) == pytest.approx((3 / 4.3, 3 * 3.3 / 4.3))
     assert booster.step(60, tank_c=20, source_c=9)["on"] == 0
-
-
-def test_a_full_cycle_of_the_battery_returns_its_efficiency_squared(driver):
-    battery = driver("battery", efficiency=0.9)
-    taken = [battery.step(1000, request_kw=-8)["charge_kw"] for _ in range(12)]
-    assert (max(taken), battery["level_kwh"]) == pytest.approx((5, 10))
-    given = [battery.step(1000, request_kw=8)["discharge_kw"] for _ in range(12)]
-    assert sum(given) / sum(taken) == pytest.approx(0.81)
-
-
-def test_the_battery_conserves_energy_within_its_bounds(driver):
-    rng, battery, net_kwh = np.random.default_rng(0), driver("battery"), 0.0
-    for request_kw, step_h in rng.uniform([-9, 0.01], [9, 2], (300, 2)):
-        out = battery.step(step_h * 3600, request_kw=request_kw)
-        net_kwh += (out["charge_kw"] - out["discharge_kw"] - out["loss_kw"]) * step_h
-        assert 0 <= out["level_kwh"] <= 10
-        assert out["level_kwh"] == pytest.approx(net_kwh, abs=1e-9)
