@@ -16,6 +16,7 @@ from cosim.errors import InputError, Problems, suggest
 from cosim.inputs.profiles.files import check_size, read_profiles
 from cosim.inputs.profiles.generated import check_options, generate
 from cosim.inputs.profiles.prices import day_ahead
+from cosim.inputs.profiles.schedule import district_schedule
 from cosim.inputs.series.gaps import usable
 from cosim.inputs.series.series import FileSeries
 from cosim.inputs.tables.header import normalise
@@ -123,6 +124,11 @@ def load_inputs(case: Case, buildings: Buildings, run: Clock, history_days: floa
             moments = prices.mean_eur_kwh, prices.std_eur_kwh
             inputs.district[name] += day_ahead(*moments, clock, weather.at, settings.seed)
             inputs.origins[name] = Origin("generated", run, run.step_s)
+        if rate and rate.schedule:
+            with problems.gather(case.place(f"tariff.{name}.schedule")):
+                inputs.district[name] += district_schedule(rate.schedule, clock)
+                origin = inputs.origins[name]
+                inputs.origins[name] = replace(origin, source=f"{origin.source} and a schedule")
     problems.raise_any()
     for name, rows in inputs.building.items():
         if lacking := [buildings.names[row] for row in np.flatnonzero(np.isnan(rows[:, 0]))]:

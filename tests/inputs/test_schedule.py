@@ -57,3 +57,25 @@ def test_a_base_alone_an_empty_window_and_a_whole_day():
 def test_bad_options_are_named(options, message):
     with pytest.raises(InputError, match=message):
         made(Clock(datetime(2019, 1, 1, tzinfo=UTC), 900, 4), **options)
+
+
+@pytest.mark.parametrize("kind", ["fixed", "file", "day_ahead"])
+def test_a_time_of_use_fee_adds_to_any_rate_in_local_time(small, kind):
+    file = small.folder / "prices.csv"
+    (small.profiles["b01.load_kw"] / 50).rename("price").to_csv(file)
+    rate = {
+        "fixed": {},
+        "file": {"file": str(file)},
+        "day_ahead": {"day_ahead": {"mean_eur_kwh": 0.08, "std_eur_kwh": 0.04}},
+    }[kind] | {"fixed": 0.1}
+    fee = {"base": 0.09, "from_1_h": 17, "to_1_h": 21, "add_1": 0.05}
+    tariff = {"import_eur_kwh": rate | {"schedule": fee}, "export_eur_kwh": rate}
+    series = small.run("simple", {"tariff": tariff, "time.zone": "Europe/Berlin"}).timeseries
+    added = series["district.import_eur_kwh"] - series["district.export_eur_kwh"]
+    assert list(added) == pytest.approx([0.09] * 64 + [0.14] * 16 + [0.09] * 16, abs=1e-12)
+
+
+def test_a_bad_fee_is_named_with_its_key(small):
+    fee = {"from_1_h": 17, "to_1_h": 25, "add_1": 0.05}
+    with pytest.raises(InputError, match=r"import_eur_kwh.schedule.*'schedule': to_1_h is 25"):
+        small.run("simple", {"tariff.import_eur_kwh.schedule": fee})

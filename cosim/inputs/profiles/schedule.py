@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from cosim.arrays import Floats
 from cosim.clock import DAY_S, Clock
@@ -43,7 +44,7 @@ def check_options(names: list[str]) -> None:
     problems.raise_any()
 
 
-def check_values(values: Mapping[str, Floats]) -> None:
+def check_values(values: Mapping[str, Floats], by_building: bool = True) -> None:
     problems = Problems()
     for name, value in values.items():
         if name.startswith("days_"):
@@ -53,14 +54,22 @@ def check_values(values: Mapping[str, Floats]) -> None:
         else:
             good, wanted = np.abs(value) <= 1e9, "a number from -1e9 to 1e9"
         for index in np.flatnonzero(~good)[:5]:
-            problems.add(
-                f"shape 'schedule', building number {index + 1}: {name} is {value[index]:g}; "
-                f"give {wanted}"
-            )
+            whose = f", building number {index + 1}" * by_building
+            problems.add(f"shape 'schedule'{whose}: {name} is {value[index]:g}; give {wanted}")
     problems.raise_any()
 
 
-def schedule(values: Mapping[str, Floats], buildings: int, clock: Clock) -> NDArray[np.float32]:
+def district_schedule(options: Mapping[str, float], clock: Clock) -> Floats:
+    """One series, such as a time-of-use fee."""
+    values = {name: np.array([value]) for name, value in options.items()}
+    check_options(list(values))
+    check_values(values, by_building=False)
+    return np.asarray(schedule(values, 1, clock, np.float64)[0], dtype=float)
+
+
+def schedule(
+    values: Mapping[str, Floats], buildings: int, clock: Clock, dtype: DTypeLike = np.float32
+) -> NDArray[Any]:
     """Exact interval means by building and tick."""
     ticks_s = round(clock.start.timestamp()) + np.arange(clock.steps + 1) * clock.step_s
     # Clocks change on a quarter hour, so each piece has one offset from UTC.
@@ -70,7 +79,7 @@ def schedule(values: Mapping[str, Floats], buildings: int, clock: Clock) -> NDAr
     local_s = local.tz_localize(None).to_numpy().astype("M8[s]").astype(np.int64)
     from_s = (local_s - _FIRST_MONDAY_S) % _WEEK_S
     to_s, firsts = from_s + np.diff(edges_s), np.searchsorted(edges_s, ticks_s[:-1])
-    profiles = np.empty((buildings, clock.steps), dtype=np.float32)
+    profiles = np.empty((buildings, clock.steps), dtype=dtype)
     for index in range(buildings):
         week = _integral({name: float(value[index]) for name, value in values.items()})
         pieces = np.interp(to_s, *week) - np.interp(from_s, *week)

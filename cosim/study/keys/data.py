@@ -65,7 +65,8 @@ class Source(FileOptions):
     @model_validator(mode="after")
     def _keys_fit(self) -> Self:
         given = set(self.model_dump(exclude_defaults=True))
-        if not self.file and (given - {"fixed", "kind", "day_ahead"} or not isinstance(self, Rate)):
+        without_file = {"fixed", "kind", "day_ahead", "schedule"}
+        if not self.file and (given - without_file or not isinstance(self, Rate)):
             raise ValueError("needs a `file`")
         unused = {
             None: set(),
@@ -97,9 +98,13 @@ class DayAhead(Section):
 
 
 class Rate(Source):
-    """A price or an emission factor: `fixed`, plus a file's series or else generated prices."""
+    """A price or an emission factor: `fixed`, plus a file's series or else generated prices.
+
+    `schedule` adds a part that follows local time, with the options of the profile shape.
+    """
 
     fixed: float = 0.0
+    schedule: dict[str, float] = {}
     day_ahead: DayAhead | None = None
 
 
