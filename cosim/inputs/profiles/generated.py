@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,13 +11,13 @@ from numpy.typing import NDArray
 from cosim.arrays import Floats
 from cosim.clock import Clock
 from cosim.errors import InputError, Problems, suggest
-from cosim.inputs.profiles import schedule, shapes
+from cosim.inputs.profiles import cars, schedule, shapes
 from cosim.inputs.times.resampling import QUARTER_S, calendar_years, resample
 from cosim.inputs.weather.reference_years import WeatherSeries
 
 _KW_S_PER_MWH = 3.6e6
 _KG_PER_T = 1e3
-_LARGEST = {"tilt_deg": 90.0, "azimuth_deg": 360.0}
+_LARGEST = {"tilt_deg": 90.0, "azimuth_deg": 360.0, "charges_per_week": 14.0}
 
 
 @dataclass(frozen=True)
@@ -48,11 +49,14 @@ def check_options(shape: str, option_names: Iterable[str]) -> None:
     if shape == "schedule":
         schedule.check_options(list(option_names))
         return
-    if shape not in SHAPES:
-        hint = suggest(shape, [*SHAPES, "schedule"])
+    if shape in cars.SIGNALS:
+        required, optional = ["yearly_kwh"], list(cars.DEFAULTS)
+    elif shape in SHAPES:
+        required, optional = SHAPES[shape].required, list(SHAPES[shape].defaults)
+    else:
+        hint = suggest(shape, [*SHAPES, *cars.SIGNALS, "schedule"])
         raise InputError(f"unknown profile shape '{shape}'; {hint}")
-    names, required = list(option_names), SHAPES[shape].required
-    known = [*required, *SHAPES[shape].defaults]
+    names, known = list(option_names), [*required, *optional]
     problems = Problems()
     for name in names:
         if name not in known:
@@ -70,7 +74,7 @@ def check_values(shape: str, options: Mapping[str, Floats], buildings: int) -> N
     if shape == "schedule":
         schedule.check_values(values)
         return
-    kind, problems = SHAPES[shape], Problems()
+    kind, problems = SHAPES.get(shape), Problems()
     for name, value in values.items():
         largest = _LARGEST.get(name, 1e9)
         for index in np.flatnonzero(~((value >= 0) & (value <= largest)))[:5]:
@@ -79,7 +83,7 @@ def check_values(shape: str, options: Mapping[str, Floats], buildings: int) -> N
                 f"give a number from 0 to {largest:g}"
             )
     problems.raise_any()
-    if kind.cap:
+    if kind and kind.cap:
         mean = values[kind.total] * kind.integral / (8760 * 3600)
         for index in np.flatnonzero(mean > values[kind.cap])[:5]:
             problems.add(
@@ -107,6 +111,8 @@ def generate(
     given = {name: np.broadcast_to(value, buildings) for name, value in options.items()}
     if shape == "schedule":
         return schedule.schedule(given, buildings, clock)
+    if shape in cars.SIGNALS:
+        return _car_profiles(shape, given, buildings, clock, seed)
     kind = SHAPES[shape]
     values = {name: np.full(buildings, value) for name, value in kind.defaults.items()} | given
     profiles = np.zeros((buildings, clock.steps), dtype=np.float32)
@@ -125,6 +131,20 @@ def generate(
             total = own[kind.total] * kind.integral / QUARTER_S
             scaled = _scale(drawn, total, own[kind.cap] if kind.cap else np.inf)
             profiles[index, ticks] += resample(scaled, year, window)
+    return profiles
+
+
+def _car_profiles(
+    shape: str, given: Mapping[str, Floats], buildings: int, clock: Clock, seed: int
+) -> NDArray[np.float32]:
+    profiles = np.zeros((buildings, clock.steps), dtype=np.float32)
+    for index in np.flatnonzero(given["yearly_kwh"]).tolist():
+        own = cars.DEFAULTS | {name: float(value[index]) for name, value in given.items()}
+        # Not keyed by the signal, so that both shapes tell of the same stays.
+        rng, problems = partial(seeded, seed, f"car {own['car']:g}", index), Problems()
+        with problems.gather(f"shape '{shape}', building number {index + 1}"):
+            profiles[index] = cars.SIGNALS[shape](cars.draw_stays(own, clock, rng), clock)
+        problems.raise_any()
     return profiles
 
 
