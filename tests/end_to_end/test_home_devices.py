@@ -1,8 +1,6 @@
 """A house, its heat pump and a car in a study without a controller."""
 
-import numpy as np
 import pytest
-import yaml
 
 import cosim
 
@@ -33,6 +31,13 @@ def run(folder, **overrides):
     return cosim.run(folder / "study.yaml", out=folder / "run", overrides=overrides)
 
 
-def test_it(tmp_path):
-    r = run(tmp_path)
-    print(r.info["audit"], r.info["warnings"], r.kpis, [a for a in dir(r) if a[0] != "_"])
+def test_the_house_stays_warm_and_the_car_gets_its_need(tmp_path):
+    done = run(tmp_path, **{"time.coupling_step_s": 300})
+    assert {check["verdict"] for check in done.info["audit"]} == {"passed"}
+    series = done.timeseries
+    assert series["b01.discomfort_k"].mean() < 0.05
+    assert series["b01.car_missed_kw"].max() == 0
+    needed_kwh = series["b01.need_kwh"][series["b01.need_kwh"].diff() != 0].sum()
+    assert needed_kwh > 10
+    charged_kwh = 0.9 * series["b01.car_power_kw"][:-1].sum() / 4
+    assert charged_kwh + series["b01.car_missing_kwh"].iloc[-1] == pytest.approx(needed_kwh)
