@@ -126,6 +126,10 @@ def with_data_sheet(device: Device) -> Device:
 def _rows(device: Device, buildings: Buildings) -> list[Row]:
     if device.buildings is None:
         return list(range(len(buildings.names)))
+    if isinstance(device.buildings, str):
+        if device.buildings.lower() in buildings.names:
+            raise InputError(f"buildings: write names as a list, such as [{device.buildings}]")
+        return [row for row, value in enumerate(buildings.values(device.buildings)) if value > 0]
     return [buildings.row(name) for name in dict.fromkeys(device.buildings)]
 
 

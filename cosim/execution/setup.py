@@ -156,6 +156,9 @@ def _check_formulas(case: Case, setup: Setup) -> None:
     for title, formula in report.schedules.items():
         with trying("report.schedules", title):
             next(recorded.by_part(formula))
+    for title, formula in report.by_building.items():
+        with trying("report.by_building", title):
+            recorded.by_building(formula)
     problems.raise_any()
     if left_out:
         setup.warnings.append(

@@ -22,6 +22,7 @@ _SECTIONS = (
     "forecasts",
     "campaign",
     "violations",
+    "by_building",
     "curves",
     "splits",
     "schedules",

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import datetime
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -28,7 +28,8 @@ class UnknownName(InputError):
 class Recorded:
     """In a formula, a name is a district series, or a parameter with a value for each building.
 
-    Inside total(), highest(), lowest() and each(), it is a building's series or parameter.
+    Inside total(), highest(), lowest() and each(), it is a building's series or parameter, or
+    else a district series, which is the same for each building.
     """
 
     def __init__(
@@ -106,15 +107,31 @@ class Recorded:
 
     def by_part(self, formula: str) -> Iterator[Floats]:
         """A formula on building signals, as consecutive arrays of (steps, buildings)."""
-        for read in self._parts():
+        first, district = 0, cache(self._district)
+        for part in self._parts():
+            read = cache(part)
 
-            def lookup(name: str, read: Reader = read) -> Floats:
+            def lookup(name: str, read: Reader = read, first: int = first) -> Floats:
                 if name in self.building_names:
                     return read(name)
-                return self._parameter(name, self.building_names)
+                shared = name.removeprefix("district.")
+                if shared in self.district_names and name not in self._parameters:
+                    net_kw = read("net_kw")
+                    column = district(shared)[first : first + len(net_kw), np.newaxis]
+                    return np.broadcast_to(column, net_kw.shape)
+                return self._parameter(name, [*self.building_names, *self.district_names])
 
             values = evaluate(formula, lookup)
-            yield values if np.ndim(values) == 2 else values + 0 * read("net_kw")
+            values = values if np.ndim(values) == 2 else values + 0 * read("net_kw")
+            first += len(values)
+            yield values
+
+    def by_building(self, formula: str) -> Floats:
+        """A value for each building; NaN where there is none."""
+        values = np.asarray(self.evaluate(formula), dtype=float)
+        if values.shape != next(self.by_part("net_kw")).shape[1:]:
+            raise InputError(f"'{formula}' has no value for each building; put it in each()")
+        return np.where(np.isfinite(values), values, np.nan)
 
     def _lookup(self, name: str) -> Floats:
         name = name.removeprefix("district.")

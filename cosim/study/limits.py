@@ -96,7 +96,8 @@ def _sizes(settings: Settings, buildings: int) -> Iterator[_Size]:
         "let one simulator serve several buildings with `buildings`",
     )  # fmt: skip
     report = settings.report
-    plots = sum(map(len, [report.curves, report.schedules, *report.splits.values()]))
+    groups = [report.curves, report.schedules, report.by_building, *report.splits.values()]
+    plots = sum(map(len, groups))
     yield _Size("kpis", len(settings.kpis), "KPIs", MAX_FORMULAS, "remove some")
     yield _Size("report", plots, "plotted formulas", MAX_FORMULAS, "remove some")
 
@@ -142,7 +143,7 @@ def _sizes(settings: Settings, buildings: int) -> Iterator[_Size]:
 def _devices(settings: Settings, buildings: int) -> int:
     """FMU instances, and the entities of further simulators."""
     named = [device.buildings for device in settings.district.devices.values()]
-    count = sum(buildings if names is None else len(set(names)) for names in named)
+    count = sum(len(set(names)) if isinstance(names, list) else buildings for names in named)
     for simulator in settings.simulators.values():
         own = simulator.buildings
         count += len(own) if isinstance(own, list) else buildings if own else 1

@@ -71,6 +71,7 @@ class Report(Section):
     curves: dict[str, str] = {}
     splits: dict[str, dict[str, str]] = {}
     schedules: dict[str, str] = {}
+    by_building: dict[str, str] = {}
 
 
 class Settings(Section):

@@ -16,7 +16,7 @@ class WorkingFile(Section):
 class Device(Section):
     model: str | None = None
     file: str | None = None
-    buildings: list[str] | None = None
+    buildings: list[str] | str | None = None  # names, or a condition on the building table
     prefix: str = ""
     parameters: dict[str, Formula] = {}
     table: str | None = None
