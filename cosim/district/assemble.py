@@ -19,7 +19,7 @@ from cosim.district.wiring import FmuSpec, InstalledDevice, wire
 from cosim.errors import InputError, Problems, suggest
 from cosim.fmi.archive import Archive, unpack
 from cosim.fmi.signal_sums import Sum
-from cosim.grid.signals import DISTRICT_SIGNALS
+from cosim.grid.signals import grid_layout
 from cosim.inputs.tables.table import read_table
 from cosim.study.keys.devices import Device
 from cosim.study.keys.heat import HeatNetwork
@@ -66,7 +66,8 @@ def assemble(case: Case, buildings: Buildings, inputs: Inputs | None, work: Path
         network = with_soil(network, inputs, settings.weather.reference_year, signals)
     installed = _install(case, buildings, network, topology, work, problems)
     fmus = wire(case, installed, signals, problems)
-    for name in (*DISTRICT_SIGNALS, "voltage_pu"):
+    of_grid = grid_layout(settings.grid.phases == 3, len(buildings.names))
+    for name in of_grid.district + of_grid.building:
         if signals.knows(name):
             problems.add(f"{case.source}: the signal '{name}' is the grid's; rename yours")
     external = []

@@ -1,4 +1,4 @@
-"""The signals that are sums of others: the study's totals, `net_kw` and `plant_kw`."""
+"""The signals that are sums of others: the study's totals, and the loads on the grid."""
 
 import math
 from graphlib import CycleError, TopologicalSorter
@@ -25,6 +25,11 @@ def _totals(case: Case, signals: Signals) -> list[Total]:
         *(Total(f"district.totals.{n}", n, None, f) for n, f in district.totals.items()),
         *(Total("grid.building_kw", "net_kw", row, grid.building_kw) for row in rows),
         Total("grid.plant_kw", "plant_kw", None, grid.plant_kw),
+        *(
+            Total(f"grid.{key}", name, row, getattr(grid, key))
+            for key, name in grid.optional_loads().items()
+            for row in rows
+        ),
     ]
 
 

@@ -25,7 +25,7 @@ from cosim.errors import InputError, Problems, RunError, gathered_warnings
 from cosim.forecast.choice import days_needed
 from cosim.forecast.service import Forecasts
 from cosim.grid.generator import PowerGrid
-from cosim.grid.signals import DISTRICT_SIGNALS
+from cosim.grid.signals import grid_layout
 from cosim.results.formulas import Recorded, UnknownName
 from cosim.results.kpis import kpi_value
 from cosim.signal_layout import SignalLayout
@@ -95,11 +95,11 @@ def _set_up(case: Case, cleanup: ExitStack, problems: Problems) -> Setup:
         network.parameters.append(
             (network.archive.settable("results_from_s"), warmup * clock.step_s)
         )
-    grid_layout = SignalLayout(DISTRICT_SIGNALS, ("voltage_pu",), len(buildings.names))
+    of_grid = grid_layout(settings.grid.phases == 3, len(buildings.names))
     forecasts = Forecasts(case, inputs, clock, buildings.names)
     assignments, signals = assign_controllers(case, district), district.signals
     controllers = ControllerSimulator(
-        case, assignments, signals, grid_layout, forecasts, clock, warmup, cleanup
+        case, assignments, signals, of_grid, forecasts, clock, warmup, cleanup
     )
     try:
         plant = Plant(district, inputs, clock, time.substeps, cleanup)
@@ -108,7 +108,7 @@ def _set_up(case: Case, cleanup: ExitStack, problems: Problems) -> Setup:
     flow = GridSimulator(grid, settings.grid, plant.layout)
     setup = Setup(
         clock, warmup, inputs, district, _parameters(case, district), grid, forecasts, controllers,
-        plant, flow, (plant.layout, grid_layout, controllers.layout),
+        plant, flow, (plant.layout, of_grid, controllers.layout),
     )  # fmt: skip
     _check_formulas(case, setup)
     return setup

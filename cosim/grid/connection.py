@@ -1,5 +1,6 @@
 """Where the buildings and the plant connect to a net that the user brings."""
 
+from itertools import cycle
 from typing import Any, Literal
 
 import numpy as np
@@ -53,6 +54,17 @@ def spread_buses(net: Any, count: int) -> list[int]:
     kv = live.vn_kv.loc[loaded.unique()] if len(loaded) else live.vn_kv
     places = kv.index[kv <= max(LOW_VOLTAGE_MAX_KV, kv.min())]
     return [int(places[i]) for i in (2 * np.arange(count) + 1) * len(places) // (2 * count)]
+
+
+def own_phases(net: Any, buses: list[int]) -> list[str]:
+    """At each bus, the phase of the net's single-phase load there, in turn if it has several."""
+    loads = net.asymmetric_load[net.asymmetric_load.in_service.astype(bool)]
+    found: dict[int, list[str]] = {}
+    for load in loads.to_dict("records"):
+        if len(used := [p for p in "abc" if load[f"p_{p}_mw"]]) == 1:
+            found.setdefault(load["bus"], []).extend(used)
+    turns = {bus: cycle(phases) for bus, phases in found.items()}
+    return [next(turns[bus]) if bus in turns else "abc" for bus in buses]
 
 
 def station_bus(net: Any, bus: int) -> int:

@@ -26,12 +26,17 @@ TRANSFORMERS = {
 
 @dataclass
 class PowerGrid:
-    """A pandapower net, each building's bus and position, and the bus of the central plant."""
+    """A pandapower net, each building's bus and position, and the bus of the central plant.
+
+    `phases` has a, b, c or abc for each building, and is None in a balanced grid.
+    """
 
     net: Any
     buses: list[int]
     plant_bus: int
     positions_m: list[tuple[float, float]]
+    phases: list[str] | None = None
+    design_kw: Floats | None = None  # of a generated grid: the buildings', then the plant's
 
 
 def generate_grid(
@@ -94,7 +99,8 @@ def generate_grid(
         if (chosen := size == index).any():
             feeds = [slack] * int(chosen.sum())
             pp.create_transformers(net, feeds, busbars[chosen], transformer, parallel=units[chosen])
-    return PowerGrid(net, [int(bus) for bus in houses], int(busbars[plant_station]), positions_m)
+    buses, plant_bus = [int(bus) for bus in houses], int(busbars[plant_station])
+    return PowerGrid(net, buses, plant_bus, positions_m, design_kw=np.append(design_kw, plant_kw))
 
 
 def _check(design_kw: Floats, per_feeder: int, spacing_m: float, service_m: float) -> None:

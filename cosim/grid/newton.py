@@ -94,21 +94,21 @@ class Newton:
         low = free[net.bus.vn_kv.loc[free].to_numpy() <= LOW_VOLTAGE_MAX_KV]
         self.watched: Ints = next(buses for buses in (low, free, live) if len(buses))
 
-    def solve(self, power_kw: Floats, row: Floats) -> bool:
+    def solve(self, power_kw: Floats, kvar: Floats, row: Floats) -> bool:
         """Fill `row` for the buildings' powers followed by the plant's; False if it diverged."""
         before = self.get_settings()
         for options in (_FIRST_TRY, _SECOND_TRY):
-            self._set_loads(power_kw)
+            self._set_loads(power_kw, kvar)
             try:
                 solved = self._run(options, self.controlled)
             except _Hunting:
                 row[signals.RETRIED] = 1.0
                 self.set_settings(before)
-                self._set_loads(power_kw)  # the settings include the load table
+                self._set_loads(power_kw, kvar)  # the settings include the load table
                 solved = self._run(options, False)
             if solved:
                 self.read(row)
-                self._set_loads(np.zeros_like(power_kw))
+                self._set_loads(*np.zeros((2, len(power_kw))))
                 return True
             row[signals.RETRIED] = 1.0
             self.set_settings({})
@@ -172,9 +172,10 @@ class Newton:
             if isinstance(dtype, np.dtype) and dtype.kind in "biuf"
         }
 
-    def _set_loads(self, power_kw: Floats) -> None:
+    def _set_loads(self, power_kw: Floats, kvar: Floats) -> None:
+        kvar = power_kw.clip(min=0) * self.var_per_watt + kvar
         self.net.load.loc[self._loads, "p_mw"] = power_kw / 1e3
-        self.net.load.loc[self._loads, "q_mvar"] = power_kw.clip(min=0) * self.var_per_watt / 1e3
+        self.net.load.loc[self._loads, "q_mvar"] = kvar / 1e3
 
     def _run(self, options: dict[str, Any], control: bool) -> bool:
         if control:

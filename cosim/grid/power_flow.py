@@ -9,7 +9,8 @@ from cosim.arrays import Floats
 from cosim.errors import InputError
 from cosim.grid.generator import PowerGrid
 from cosim.grid.newton import Newton
-from cosim.grid.signals import FAILED, FIRST_BUILDING, RETRIED
+from cosim.grid.signals import FAILED, FIRST_BUILDING, RETRIED, grid_layout
+from cosim.grid.three_phase import ThreePhase
 from cosim.grid.zbus import ZBus, obstacles
 
 
@@ -28,7 +29,8 @@ class PowerFlow:
         if not 0 < power_factor <= 1:
             raise InputError(f"grid: power_factor is {power_factor:g}; give above 0 and up to 1")
         self._shape = (len(grid.buses),)
-        self._width = FIRST_BUILDING + len(grid.buses)
+        self.layout = grid_layout(grid.phases is not None, len(grid.buses))
+        self._width, self._none = self.layout.size, np.zeros(self._shape)
         self._newton = Newton(grid, math.tan(math.acos(power_factor)))
         self.own_kw = self._newton.own_kw()
         self._zbus: ZBus | None = None
@@ -36,23 +38,53 @@ class PowerFlow:
         if solver == "fast":
             self._zbus, self.reason = self._try_fast()
         self.route = "fast" if self._zbus else "pandapower"
+        if grid.phases and not self._zbus:
+            raise InputError(
+                f"grid: phases: 3 needs the fast solver, but this would take pandapower's, as "
+                f"{self.reason}; change that, or set grid.phases: 1"
+            )
+        self._three_phase = ThreePhase(self._newton, grid.phases) if grid.phases else None
 
-    def solve(self, building_kw: Floats, plant_kw: float) -> Floats:
-        """DISTRICT_SIGNALS, then each building's voltage_pu. Consumption is positive."""
+    def solve(
+        self,
+        building_kw: Floats,
+        plant_kw: float,
+        net_kvar: Floats | None = None,
+        balanced_kw: Floats | None = None,
+        balanced_kvar: Floats | None = None,
+    ) -> Floats:
+        """The signals of `layout`. Consumption is positive.
+
+        `net_kvar` comes on top of what the power factor gives. The balanced parts of the
+        buildings' powers are spread over three phases, whichever phase the rest is on.
+        """
         building_kw = np.ascontiguousarray(building_kw, dtype=np.float64)
         if building_kw.shape != self._shape:
             raise ValueError(f"expected {self._shape[0]} powers, got shape {building_kw.shape}")
+        kvar = self._none if net_kvar is None else np.ascontiguousarray(net_kvar, dtype=np.float64)
         row = np.zeros(self._width)
-        if self._zbus is not None and self._zbus.solve(building_kw, float(plant_kw), row):
+        if (three := self._three_phase) is not None:
+            loads = np.zeros((4, len(building_kw) + 1))
+            for n, given in enumerate((building_kw, balanced_kw, net_kvar, balanced_kvar)):
+                loads[n, :-1] = 0.0 if given is None else given
+            loads[0, -1] = plant_kw
+            if np.isfinite(loads).all() and three.solve(
+                three.demand(three.by_phase(*loads[:2]), three.by_phase(*loads[2:])), row
+            ):
+                self.own_kw = self._constant_kw + three.shunt_kw
+                return row
+        elif self._zbus is not None and self._zbus.solve(building_kw, float(plant_kw), kvar, row):
             self.own_kw = self._constant_kw + self._zbus.shunt_kw
             return row
-        power_kw = np.append(building_kw, plant_kw)
-        if np.isfinite(power_kw).all():
+        elif (
+            np.isfinite(power_kw := np.append(building_kw, plant_kw)).all()
+            & np.isfinite(kvar).all()
+        ):
             row[RETRIED] = self._zbus is not None
-            if self._newton.solve(power_kw, row):
+            if self._newton.solve(power_kw, np.append(kvar, 0.0), row):
                 self.own_kw = self._newton.own_kw()
                 return row
-        row[:RETRIED] = row[FIRST_BUILDING:] = np.nan
+        row[:RETRIED] = row[FAILED + 1 :] = np.nan
         row[FAILED] = 1.0
         return row
 
@@ -72,9 +104,9 @@ class PowerFlow:
             return None, "the net's admittance matrix is singular"
         # A guard against features of pandapower that `obstacles` does not know. The margin
         # allows for runpp's own tolerance.
-        ours, theirs = np.zeros((2, self._width))
+        ours, theirs = np.zeros((2, FIRST_BUILDING + len(self._none)))
         self._newton.read(theirs)
-        solved = zbus.solve(np.zeros(self._shape), 0.0, ours)
+        solved = zbus.solve(self._none, 0.0, self._none, ours)
         if not (solved and np.allclose(ours, theirs, rtol=1e-5, atol=1e-3)):
             return None, "the fast solve does not reproduce runpp on this net"
         self._constant_kw = self.own_kw - zbus.shunt_kw

@@ -14,7 +14,7 @@ from pandapower.pypower.idx_bus import BASE_KV, GS, PD, QD
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from cosim.arrays import Floats, Ints, compiled
+from cosim.arrays import Floats, compiled
 from cosim.grid import signals
 from cosim.grid.newton import Newton, voltage_dependent_buses
 
@@ -67,7 +67,6 @@ class ZBus:
         no_load[free] = factors.solve(-(admittance[free][:, slack] @ no_load[slack]))
         inverse_diagonal = 1 / factors.U.diagonal()
         end_buses = case["branch"][:, [F_BUS, T_BUS]].real.T.ravel().astype(np.int64)
-        end_ka = case["baseMVA"] / (math.sqrt(3) * case["bus"][end_buses, BASE_KV])
         shunts = np.flatnonzero(case["bus"][:, GS])
         self.shunt_kw = 0.0  # of the last solve
         self._model = (
@@ -78,32 +77,35 @@ class ZBus:
             lookup[newton.buses].astype(np.uint32),
             np.unique(lookup[newton.watched]).astype(np.uint32),
             slack.astype(np.uint32),
-            _rows(admittance[slack]),
+            as_rows(admittance[slack]),
             free[np.argsort(factors.perm_r)].astype(np.uint32),
             free[np.argsort(factors.perm_c)].astype(np.uint32),
-            _rows(sparse.tril(factors.L, -1)),
-            _rows(sparse.triu(factors.U, 1)),
+            as_rows(sparse.tril(factors.L, -1)),
+            as_rows(sparse.triu(factors.U, 1)),
             inverse_diagonal,
             end_buses.astype(np.uint32),
-            _rows(sparse.vstack([case["Yf"], case["Yt"]])),
-            _loading_pct_per_ka(net, case["branch_is"]) * end_ka,
+            as_rows(sparse.vstack([case["Yf"], case["Yt"]])),
+            loading_pct(net),
             shunts.astype(np.uint32),
             1e3 * case["bus"][shunts, GS].real,
         )
 
-    def solve(self, building_kw: Floats, plant_kw: float, row: Floats) -> bool:
+    def solve(self, building_kw: Floats, plant_kw: float, kvar: Floats, row: Floats) -> bool:
         """Fill `row`; False, with `row` untouched, if the iteration diverged."""
-        self.shunt_kw = _solve(building_kw, plant_kw, row, *self._model)
+        self.shunt_kw = _solve(building_kw, plant_kw, kvar, row, *self._model)
         return not math.isnan(self.shunt_kw)
 
 
-def _rows(matrix: Any) -> Rows:
+def as_rows(matrix: Any) -> Rows:
     rows = sparse.csr_matrix(matrix, dtype=np.complex128)
     return rows.indptr.astype(np.uint32), rows.indices.astype(np.uint32), rows.data
 
 
-def _loading_pct_per_ka(net: Any, live: Ints) -> Floats:
-    """A row for transformers and one for lines, over all from-ends and then all to-ends."""
+def loading_pct(net: Any) -> Floats:
+    """At 1 pu of current: a row for transformers and one for lines, over from-ends then to-ends."""
+    case = net._ppc["internal"]
+    live, end_buses = case["branch_is"], case["branch"][:, [F_BUS, T_BUS]].real.T.ravel()
+    end_ka = case["baseMVA"] / (math.sqrt(3) * case["bus"][end_buses.astype(np.int64), BASE_KV])
     weights = np.zeros((2, 2, len(live)))
     trafos, lines = weights
     spans = net._pd2ppc_lookups["branch"]
@@ -122,11 +124,11 @@ def _loading_pct_per_ka(net: Any, live: Ints) -> Floats:
             winding_kv, rated_mva = net.trafo3w[f"vn_{side}_kv"], net.trafo3w[f"sn_{side}_mva"]
             trafos[end, branches] = 100 * math.sqrt(3) * winding_kv / rated_mva
     weights[~np.isfinite(weights)] = 0.0
-    return np.ascontiguousarray(weights[:, :, live].reshape(2, -1))
+    return np.ascontiguousarray(weights[:, :, live].reshape(2, -1) * end_ka)
 
 
 @compiled
-def _dot(matrix: Rows, row: int, vector: Phasors) -> complex:
+def dot(matrix: Rows, row: int, vector: Phasors) -> complex:
     starts, columns, values = matrix
     total = 0j
     for k in range(starts[row], starts[row + 1]):
@@ -135,7 +137,7 @@ def _dot(matrix: Rows, row: int, vector: Phasors) -> complex:
 
 
 @compiled
-def _square(value: complex) -> float:
+def square(value: complex) -> float:
     return value.real * value.real + value.imag * value.imag
 
 
@@ -143,6 +145,7 @@ def _square(value: complex) -> float:
 def _solve(
     building_kw: Floats,
     plant_kw: float,
+    building_kvar: Floats,
     row: Floats,
     var_per_watt: float,
     base_kw: float,
@@ -168,23 +171,24 @@ def _solve(
     demand = background.copy()
     for i in range(count + 1):
         power = (building_kw[i] if i < count else plant_kw) / base_kw
-        if not math.isfinite(power):
+        reactive = building_kvar[i] / base_kw if i < count else 0.0
+        if not math.isfinite(power + reactive):
             return math.nan
-        demand[load_buses[i]] += complex(power, max(power, 0.0) * var_per_watt)
+        demand[load_buses[i]] += complex(power, max(power, 0.0) * var_per_watt + reactive)
 
     voltage = no_load.copy()
     drop = np.empty(len(row_buses), dtype=np.complex128)
     for _ in range(MAX_ITERATIONS):
         for i in range(len(drop)):
             bus = row_buses[i]
-            current = demand[bus].conjugate() * voltage[bus] * (1 / _square(voltage[bus]))
-            drop[i] = current - _dot(lower, i, drop)
+            current = demand[bus].conjugate() * voltage[bus] * (1 / square(voltage[bus]))
+            drop[i] = current - dot(lower, i, drop)
         settled = True
         for i in range(len(drop) - 1, -1, -1):
-            drop[i] = (drop[i] - _dot(upper, i, drop)) * inverse_diagonal[i]
+            drop[i] = (drop[i] - dot(upper, i, drop)) * inverse_diagonal[i]
             bus = column_buses[i]
             updated = no_load[bus] - drop[i]
-            settled &= _square(updated - voltage[bus]) < TOLERANCE_PU**2
+            settled &= square(updated - voltage[bus]) < TOLERANCE_PU**2
             voltage[bus] = updated
         if settled:
             break
@@ -193,23 +197,23 @@ def _solve(
 
     supplied = 0.0
     for i, bus in enumerate(slack):
-        supplied += (voltage[bus] * _dot(slack_admittance, i, voltage).conjugate()).real
+        supplied += (voltage[bus] * dot(slack_admittance, i, voltage).conjugate()).real
         supplied += demand[bus].real
     lowest, highest = math.inf, 0.0
     for bus in watched:
-        lowest, highest = min(lowest, _square(voltage[bus])), max(highest, _square(voltage[bus]))
+        lowest, highest = min(lowest, square(voltage[bus])), max(highest, square(voltage[bus]))
     lost = trafo = line = 0.0
     for i, bus in enumerate(end_buses):
-        current = _dot(end_admittance, i, voltage)
+        current = dot(end_admittance, i, voltage)
         lost += (voltage[bus] * current.conjugate()).real
-        trafo = max(trafo, _square(current) * loading_pct[0, i] ** 2)
-        line = max(line, _square(current) * loading_pct[1, i] ** 2)
+        trafo = max(trafo, square(current) * loading_pct[0, i] ** 2)
+        line = max(line, square(current) * loading_pct[1, i] ** 2)
     row[signals.IMPORT], row[signals.LOSS] = supplied * base_kw, lost * base_kw
     row[signals.VOLTAGE_MIN], row[signals.VOLTAGE_MAX] = math.sqrt(lowest), math.sqrt(highest)
     row[signals.TRAFO_LOADING], row[signals.LINE_LOADING] = math.sqrt(trafo), math.sqrt(line)
     for i in range(count):
-        row[signals.FIRST_BUILDING + i] = math.sqrt(_square(voltage[load_buses[i]]))
+        row[signals.FIRST_BUILDING + i] = math.sqrt(square(voltage[load_buses[i]]))
     shunt_kw = 0.0
     for i, bus in enumerate(shunt_buses):
-        shunt_kw += shunt_nominal_kw[i] * _square(voltage[bus])
+        shunt_kw += shunt_nominal_kw[i] * square(voltage[bus])
     return shunt_kw

@@ -44,7 +44,7 @@ def inspect_net(path: Path) -> Inspection:
     if net.bus.vn_kv.min() > LOW_VOLTAGE_MAX_KV:
         found.doubts.append("it has no low-voltage bus, so buildings connect at a higher voltage")
     if net.asymmetric_load.in_service.any():
-        found.doubts.append("the power flow is balanced, so asymmetric loads act by their sum")
+        found.doubts.append("asymmetric loads act by their sum, unless grid.phases is 3")
     try:
         buses = spread_buses(net, 1)
         flow = PowerFlow(connect(net, buses, station_bus(net, buses[0]), "keep"), "fast", 1.0)

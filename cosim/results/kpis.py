@@ -36,6 +36,11 @@ _STANDARD = {
     ),
     "voltage_min_pu": ("Lowest voltage", "least(voltage_min_pu)"),
     "voltage_max_pu": ("Highest voltage", "peak(voltage_max_pu)"),
+    **{
+        f"voltage_{p}_min_pu": (f"Lowest voltage, phase {p}", f"least(voltage_{p}_min_pu)")
+        for p in "abc"
+    },
+    "unbalance_max_pct": ("Voltage unbalance", "peak(unbalance_max_pct)"),
     "trafo_loading_max_pct": ("Transformer loading", "peak(trafo_loading_pct)"),
     "line_loading_max_pct": ("Line loading", "peak(line_loading_pct)"),
 }

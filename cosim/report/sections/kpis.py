@@ -13,6 +13,7 @@ _BETTER = {
     "pressure_min_bar": "higher",
     "pv_self_consumption": "higher",
     "voltage_min_pu": "higher",
+    **{f"voltage_{phase}_min_pu": "higher" for phase in "abc"},
     "export_mwh": "",
 }
 
