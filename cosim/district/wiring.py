@@ -16,6 +16,7 @@ from cosim.fmi.master import Output
 from cosim.fmi.signal_sums import Sum
 from cosim.fmi.units import Conversion, is_rate, to_signal
 from cosim.fmi.unzip import leaves_folder
+from cosim.moved import former_outputs
 from cosim.study.keys.devices import Device
 from cosim.study.load import Case
 
@@ -71,6 +72,7 @@ def wire(
         if clocks := item.archive.clocks:
             warning = f"{item.key}: clocks are not supported, so '{clocks[0]}' may never tick"
             signals.warnings[warning] = None
+        item = installed[n] = _gained_outputs_apart(item, signals)
         parameters.append(_parameters(case, item, signals.buildings, problems))
         with problems.gather(case.place(item.key)):
             _declare(item, parameters[-1], signals)
@@ -100,6 +102,20 @@ def wire(
                 model = None if item.device.file else item.device.model
                 fmus.append(replace(spec, key=item.key, row=row, model=model))
     return fmus
+
+
+def _gained_outputs_apart(item: InstalledDevice, signals: Signals) -> InstalledDevice:
+    """An output that a model has gained must not take a name that an older study already uses."""
+    device = item.device
+    if (former := former_outputs(device.model or "")) is None:
+        return item
+    renamed = {
+        name: f"{item.name}_{name}"
+        for name in item.archive.signals("output")
+        if name not in former
+        and any((row, device.prefix + name) in signals.origins for row in (None, *item.rows))
+    }
+    return replace(item, device=device.model_copy(update={"outputs": renamed | device.outputs}))
 
 
 def _needs_own_process(item: InstalledDevice) -> bool:

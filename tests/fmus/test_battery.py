@@ -72,3 +72,17 @@ def test_points_out_of_order_are_refused(driver):
     with pytest.raises(FMICallException):
         battery.fmu.exitInitializationMode()
     assert "must rise" in battery.log[-1]
+
+
+def test_a_study_that_renames_the_first_releases_outputs_still_runs(small):
+    former = ("level_kwh", "charge_kw", "discharge_kw", "loss_kw", "storing_kw")
+    keys = {
+        f"district.devices.{name}": {
+            "model": "battery",
+            "parameters": {"request_kw": -5, "power_limit_kw": limit_kw},
+            "outputs": {output: f"{name}_{output}" for output in former},
+        }
+        for name, limit_kw in (("one", 4), ("two", 2))
+    }
+    first = small.run("simple", keys | {"time.days": 0.125}).timeseries.iloc[0]
+    assert [first["b01.dimmed_kw"], first["b01.two_dimmed_kw"]] == pytest.approx([1, 3])
