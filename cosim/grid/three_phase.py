@@ -23,6 +23,8 @@ from cosim.grid.newton import Newton
 from cosim.grid.zbus import TOLERANCE_PU, Indices, Phasors, Rows, as_rows, dot, loading_pct, square
 
 MAX_ITERATIONS = 500  # more than the balanced solve has, since no other solver takes over
+# Up to so many loaded buses, dense matrices find their voltages, and the sparse solve the others'.
+_DENSE_BUSES = 100
 _TURN = complex(-0.5, math.sqrt(3) / 2)
 _BACK = _TURN.conjugate()
 TO_PHASES = np.array([[1, 1, 1], [1, _BACK, _TURN], [1, _TURN, _BACK]])
@@ -76,9 +78,11 @@ class ThreePhase:
         self.loaded: Ints = np.union1d(self.buses, np.flatnonzero(self.background.any(axis=0)))
         self._shunt_nominal_kw = 1e3 * case["bus"][:, GS].real
         self.shunt_kw = 0.0  # of the last solve
+        self._loaded_nodes = (count * np.arange(3)[:, None] + self.loaded).ravel()
+        self._impedance = self._dense_impedance() if len(self.loaded) <= _DENSE_BUSES else None
         self._iteration = (
             self.no_load,
-            self.loaded.astype(np.uint32),
+            self._loaded_nodes.astype(np.uint32),
             nodes[np.argsort(lu.perm_r)].astype(np.uint32),
             nodes[np.argsort(lu.perm_c)].astype(np.uint32),
             as_rows(sparse.tril(lu.L, -1)),
@@ -111,7 +115,10 @@ class ThreePhase:
 
     def voltages(self, demand: Phasors) -> Phasors | None:
         """Of all nodes, or None if the iteration diverged."""
-        voltage = self.no_load.copy()
+        voltage, nodes = self.no_load.copy(), self._loaded_nodes
+        demand = demand.take(self.loaded, axis=1)
+        if self._impedance is not None:
+            voltage[nodes] = _iterate_dense(demand, voltage[nodes], self._impedance)
         return voltage if _iterate(demand, voltage, *self._iteration) else None
 
     def drops(self, currents: Phasors) -> Phasors:
@@ -125,6 +132,13 @@ class ThreePhase:
         if (voltage := self.voltages(demand)) is not None:
             self.shunt_kw = _read(demand, voltage, row, *self._results)
         return voltage is not None
+
+    def _dense_impedance(self) -> Phasors:
+        """(sequence, bus, bus), between the loaded buses."""
+        count, nodes = len(self.loaded), self._loaded_nodes
+        currents = np.zeros((len(self.no_load), count), dtype=np.complex128)
+        currents[nodes] = np.tile(np.eye(count), (3, 1))
+        return self.drops(currents)[nodes].reshape(3, count, count)
 
     def _branch_admittances(self, case: Any) -> Phasors:
         """(end, end, branch), of the positive sequence."""
@@ -194,6 +208,42 @@ def _phases(zero: complex, positive: complex, negative: complex) -> tuple[comple
 
 
 @compiled
+def _currents(demand: Phasors, voltage: Phasors) -> Phasors:
+    """That the loaded nodes draw at their voltages."""
+    count, current = demand.shape[1], np.empty_like(voltage)
+    for n in range(count):
+        a, b, c = _phases(voltage[n], voltage[count + n], voltage[2 * count + n])
+        current[n], current[2 * count + n], current[count + n] = _phases(
+            demand[0, n].conjugate() * a * (1 / (3 * square(a))),
+            demand[1, n].conjugate() * b * (1 / (3 * square(b))),
+            demand[2, n].conjugate() * c * (1 / (3 * square(c))),
+        )
+    return current
+
+
+@compiled
+def _settled(before: Phasors, after: Phasors) -> bool:
+    settled = True
+    for n in range(len(before)):
+        settled &= square(after[n] - before[n]) < TOLERANCE_PU**2
+    return settled
+
+
+@compiled
+def _iterate_dense(demand: Phasors, no_load: Phasors, impedance: Phasors) -> Phasors:
+    """The same iteration on the loaded nodes alone. `impedance` is (sequence, bus, bus)."""
+    count, voltage = demand.shape[1], no_load
+    for _ in range(MAX_ITERATIONS):
+        current, before, voltage = _currents(demand, voltage), voltage, no_load.copy()
+        for sequence in range(3):
+            own = slice(sequence * count, (sequence + 1) * count)
+            voltage[own] -= impedance[sequence] @ current[own]
+        if _settled(before, voltage):
+            break
+    return voltage
+
+
+@compiled
 def _iterate(
     demand: Phasors,
     voltage: Phasors,
@@ -205,27 +255,18 @@ def _iterate(
     upper: Rows,
     inverse_diagonal: Phasors,
 ) -> bool:
-    count = demand.shape[1]
-    current = np.zeros(3 * count, dtype=np.complex128)
+    """`demand` is of the buses whose nodes are `loaded`."""
+    current = np.zeros_like(voltage)
     drop = np.empty(len(row_nodes), dtype=np.complex128)
     for _ in range(MAX_ITERATIONS):
-        for bus in loaded:
-            a, b, c = _phases(voltage[bus], voltage[count + bus], voltage[2 * count + bus])
-            current[bus], current[2 * count + bus], current[count + bus] = _phases(
-                demand[0, bus].conjugate() * a * (1 / (3 * square(a))),
-                demand[1, bus].conjugate() * b * (1 / (3 * square(b))),
-                demand[2, bus].conjugate() * c * (1 / (3 * square(c))),
-            )
+        before = voltage[loaded]
+        current[loaded] = _currents(demand, before)
         for i in range(len(drop)):
             drop[i] = current[row_nodes[i]] - dot(lower, i, drop)
-        settled = True
         for i in range(len(drop) - 1, -1, -1):
             drop[i] = (drop[i] - dot(upper, i, drop)) * inverse_diagonal[i]
-            node = column_nodes[i]
-            updated = no_load[node] - drop[i]
-            settled &= square(updated - voltage[node]) < TOLERANCE_PU**2
-            voltage[node] = updated
-        if settled:
+            voltage[column_nodes[i]] = no_load[column_nodes[i]] - drop[i]
+        if _settled(before, voltage[loaded]):
             return True
     return False
 

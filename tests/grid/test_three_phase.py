@@ -129,6 +129,13 @@ def test_equal_to_power_grid_model(kind):
     assert ours["import_kw"] == pytest.approx(taken_kw, abs=1e-4)
 
 
+def test_the_dense_start_changes_nothing(monkeypatch):
+    grid, power_kw = replace(meshed("Dyn5", 150), phases=PHASES), np.linspace(-9, 14, 8)
+    dense = PowerFlow(grid, "fast", 0.95).solve(power_kw, 4.0)
+    monkeypatch.setattr("cosim.grid.three_phase._DENSE_BUSES", 0)
+    assert PowerFlow(grid, "fast", 0.95).solve(power_kw, 4.0) == pytest.approx(dense, abs=1e-7)
+
+
 def one_line():
     net = pp.create_empty_network()
     buses = pp.create_buses(net, 2, 0.4)
