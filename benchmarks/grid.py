@@ -1,10 +1,12 @@
-"""One power flow of the booster study's grid, solved in three ways."""
+"""One power flow of the booster study's grid, solved in three ways, and one by phase."""
 
 import numpy as np
 import power_grid_model as pgm
 from timing import median_us, show
 
+from cosim.grid.connection import connect, own_phases, spread_buses
 from cosim.grid.generator import generate_grid
+from cosim.grid.netfile import built_in_net
 from cosim.grid.power_flow import PowerFlow
 
 BUILDINGS = 14
@@ -51,6 +53,21 @@ def power_grid_model(grid):
     return solve
 
 
+def european_feeder():
+    net = built_in_net("ieee_european_lv_asymmetric")
+    phases = own_phases(net, buses := spread_buses(net, 55))
+    grid = connect(net, buses, 1, "replace")
+    one = PowerFlow(grid, "fast", 0.95)
+    grid.phases = phases
+    three = PowerFlow(grid, "fast", 0.95)
+    ways = {
+        "balanced": (lambda load_kw: one.solve(load_kw, 0.0), None),
+        "three phases": (lambda load_kw: three.solve(load_kw, 0.0), None),
+    }
+    cases = list(np.random.default_rng(0).uniform(-2, 8, (500, 55)))
+    show(f"The IEEE European feeder, {len(net.bus)} buses", median_us(ways, cases), "balanced")
+
+
 def main():
     grid = generate_grid(np.full(BUILDINGS, 18.0))
     fast, plain = PowerFlow(grid, "fast", 1.0), PowerFlow(grid, "pandapower", 1.0)
@@ -68,3 +85,4 @@ def main():
 
 if __name__ == "__main__":
     main()
+    european_feeder()

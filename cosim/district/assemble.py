@@ -1,5 +1,6 @@
 """Turns a study's settings into the district's FMUs and the signals between them."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -65,8 +66,14 @@ def assemble(case: Case, buildings: Buildings, inputs: Inputs | None, work: Path
     if network and topology and inputs:
         network = with_soil(network, inputs, settings.weather.reference_year, signals)
     installed = _install(case, buildings, network, topology, work, problems)
-    fmus = wire(case, installed, signals, problems)
     of_grid = grid_layout(settings.grid.phases == 3, len(buildings.names))
+    with problems.gather(case.place("district")):
+        _declare_from_grid(of_grid.building, installed, signals)
+    fmus = wire(case, installed, signals, problems)
+    reactive = (f for f in fmus if f.model and any("kvar" in o.variable.name for o in f.outputs))
+    if settings.grid.building_kvar is None and (fmu := next(reactive, None)):
+        warning = f"{fmu.key}: its reactive power does not reach the grid; set grid.building_kvar"
+        signals.warnings[warning] = None
     for name in of_grid.district + of_grid.building:
         if signals.knows(name):
             problems.add(f"{case.source}: the signal '{name}' is the grid's; rename yours")
@@ -76,6 +83,23 @@ def assemble(case: Case, buildings: Buildings, inputs: Inputs | None, work: Path
             external.append(attach(name, place, simulator, signals))
     problems.raise_any()
     return WiredDistrict(signals, fmus, list(signals.derived.items()), topology, external)
+
+
+def _declare_from_grid(
+    names: Sequence[str], installed: Sequence[InstalledDevice], signals: Signals
+) -> None:
+    """The plant gets a copy of those of the grid's signals that a device reads."""
+    read = set()
+    for item in installed:
+        device = item.device
+        read |= set(re.findall(r"\w+", " ".join(map(str, device.inputs.values()))))
+        if not device.file:
+            given = {*device.inputs, *device.parameters, *device.setpoints.values()}
+            read |= item.archive.signals("input").keys() - given
+    for name in (name for name in names if name in read):
+        signals.from_grid[name] = f"device_{name}"
+        for row in range(len(signals.buildings.names)):
+            signals.declare(row, f"device_{name}", "the grid", 1.0)
 
 
 def _install(

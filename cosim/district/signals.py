@@ -36,6 +36,7 @@ class Signals:
     setpoints: dict[Row, dict[str, Setpoint]] = field(default_factory=dict)
     units: dict[tuple[Row, str], Declared] = field(default_factory=dict)  # as users' FMUs declare
     derived: dict[int, Sum] = field(default_factory=dict)  # by slot; each after those that it uses
+    from_grid: dict[str, str] = field(default_factory=dict)  # the plant's copies, by grid signal
     warnings: dict[str, None] = field(default_factory=dict)
     unread: Callable[[str], bool] = lambda name: False  # by a file that was refused
     _layout: SignalLayout | None = None
@@ -109,6 +110,7 @@ class Signals:
 
         def lookup(name: str) -> Sum:
             owner, dot, signal = name.rpartition(".")
+            signal = self.from_grid.get(signal, signal)
             if not self.knows(signal):
                 if self.unread(signal):
                     return Sum()

@@ -264,7 +264,9 @@ def _inputs(item: InstalledDevice, row: Row, signals: Signals) -> list[tuple[Var
         if name in sources or name in device.parameters:
             continue
         for signal in (device.prefix + name, name):
-            if signals.knows(signal) and (source := signals.source(signal, row)).weights:
+            # A user's FMU gets the grid's signals only under `inputs`.
+            known = signals.knows(signal) or (signal in signals.from_grid and not device.file)
+            if known and (source := signals.source(signal, row)).weights:
                 sources[name] = (variable, source)
                 break
     return [(v, _converted(item, v, source, signals)) for v, source in sources.values()]

@@ -105,7 +105,7 @@ def _set_up(case: Case, cleanup: ExitStack, problems: Problems) -> Setup:
         plant = Plant(district, inputs, clock, time.substeps, cleanup)
     except RunError as error:
         raise InputError(f"{case.source}: an FMU refuses to start. {error}") from None
-    flow = GridSimulator(grid, settings.grid, plant.layout)
+    flow = GridSimulator(grid, settings.grid, plant, signals.from_grid)
     setup = Setup(
         clock, warmup, inputs, district, _parameters(case, district), grid, forecasts, controllers,
         plant, flow, (plant.layout, of_grid, controllers.layout),
