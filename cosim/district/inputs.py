@@ -13,6 +13,7 @@ from cosim.district.buildings import Buildings
 from cosim.district.input_files import SignalFiles, on_any_year, read_options
 from cosim.district.weather import check_daylight, load_weather
 from cosim.errors import InputError, Problems, suggest
+from cosim.inputs.profiles.cars import check_same_stays
 from cosim.inputs.profiles.files import check_size, read_profiles
 from cosim.inputs.profiles.generated import check_options, generate
 from cosim.inputs.profiles.prices import day_ahead
@@ -84,7 +85,7 @@ def load_inputs(case: Case, buildings: Buildings, run: Clock, history_days: floa
         with problems.gather():
             main, clock = _read_profile_file(case, buildings, clock, run)
     sources = []
-    for item in _read_sources(case, buildings, run, problems):
+    for item in _read_sources(case, buildings, run, clock, problems):
         with problems.gather():
             if item.series:
                 own, clock = usable(item.series, clock, run, item.source.gaps, item.key)
@@ -101,6 +102,8 @@ def load_inputs(case: Case, buildings: Buildings, run: Clock, history_days: floa
     if main:
         _add_profile_file(inputs, main, buildings, run, profiles.generate)
     else:
+        with problems.gather(case.place("profiles.generate")):
+            check_same_stays([(own.shape, own.options) for own in profiles.generate.values()])
         for name, generator in profiles.generate.items():
             with problems.gather(case.place(f"profiles.generate.{name}")):
                 check_options(generator.shape, list(generator.options))
@@ -175,7 +178,7 @@ def _read_profile_file(
 
 
 def _read_sources(
-    case: Case, buildings: Buildings, run: Clock, problems: Problems
+    case: Case, buildings: Buildings, run: Clock, wanted: Clock, problems: Problems
 ) -> list[_SignalSource]:
     """Those for all buildings come first, so that a building's own replaces them."""
     owners = case.settings.profiles.signals
@@ -185,12 +188,14 @@ def _read_sources(
         for signal, source in owners[owner].items()
     ]
     named += [(f"tariff.{n}", DISTRICT, n, rate) for n, rate in case.settings.tariff if rate]
-    files, sources, known = SignalFiles(run), [], {ALL, DISTRICT, *buildings.names}
+    files, sources, known = SignalFiles(run, wanted), [], {ALL, DISTRICT, *buildings.names}
     for key, owner, signal, source in named:
         with problems.gather(case.place(key)):
             if owner not in known:
                 raise InputError(f"there is no building '{owner}'; {suggest(owner, known)}")
             series = files.read(source, signal, key) if source.file else None
+            if source.kind == "charges" and signal.endswith("_h"):
+                source = source.model_copy(update={"scale": 1.0})  # which is for the energy
             sources.append(_SignalSource(key, owner, signal, source, series))
     return sources
 

@@ -9,6 +9,7 @@ from pydantic import ValidationError
 from cosim.errors import InputError, gathered_warnings
 from cosim.inputs.gis.files import gis_format
 from cosim.inputs.times.time_column import NoTimeColumn
+from cosim.inspection.charges import inspect_charges
 from cosim.inspection.findings import Inspection
 from cosim.inspection.gis import inspect_gis
 from cosim.inspection.hot_water import inspect_dhwcalc, is_dhwcalc
@@ -38,6 +39,8 @@ def _by_kind(path: Path, keys: Mapping[str, Any]) -> Inspection:
         return inspect_gis(path, keys)
     if is_net(path):
         return inspect_net(path)
+    if keys.get("kind") == "charges":
+        return inspect_charges(path, keys)
     if keys.get("kind") == "dhwcalc" or is_dhwcalc(path):
         return inspect_dhwcalc(path, keys)
     try:

@@ -3,6 +3,7 @@
 import pytest
 
 import cosim
+from cosim.errors import InputError
 
 STUDY = """
 format: 1
@@ -41,3 +42,22 @@ def test_the_house_stays_warm_and_the_car_gets_its_need(tmp_path):
     assert needed_kwh > 10
     charged_kwh = 0.9 * series["b01.car_power_kw"][:-1].sum() / 4
     assert charged_kwh + series["b01.car_missing_kwh"].iloc[-1] == pytest.approx(needed_kwh)
+
+
+def test_a_log_replaces_one_generated_car(tmp_path):
+    (tmp_path / "log.csv").write_text(
+        "in,out,kWh\n2019-01-14T18:00Z,2019-01-14T19:05Z,20\n2019-01-15T18:00Z,,5\n"
+    )
+    log = {"file": str(tmp_path / "log.csv"), "kind": "charges", "scale": 0.9}
+    done = run(tmp_path, **{"profiles.signals": {"b02": {"stay_h": log, "need_kwh": log}}})
+    assert done.timeseries["b02.car_power_kw"].sum() / 4 == pytest.approx(11 * 65 / 60)
+    assert done.timeseries["b02.car_missed_kw"].sum() / 4 == pytest.approx(
+        0.9 * (20 - 11 * 65 / 60)
+    )
+    [warning] = done.info["warnings"]
+    assert "line 3: 1 charge left out" in warning
+
+
+def test_both_shapes_must_tell_of_the_same_stays(tmp_path):
+    with pytest.raises(InputError, match="different stays"):
+        run(tmp_path, **{"profiles.generate.stay_h.options.charges_per_week": 2})

@@ -26,5 +26,7 @@ def signal_values(file, start, steps, signal="load_kw", step_s=900, **keys):
     run = Clock(datetime.fromisoformat(start).replace(tzinfo=UTC), step_s, steps)
     files = [str(path) for path in file] if isinstance(file, list) else str(file)
     source = Source(file=files, **keys)
-    series, _ = usable(SignalFiles(run).read(source, signal, "key"), run, run, source.gaps, "key")
+    series, _ = usable(
+        SignalFiles(run, run).read(source, signal, "key"), run, run, source.gaps, "key"
+    )
     return series.on(run, signal)

@@ -4,7 +4,7 @@ The numbers follow half of the users in the Norwegian charges of Sørensen et al
 """
 
 from bisect import bisect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from datetime import date, timedelta
 
 import numpy as np
@@ -38,6 +38,23 @@ _ENERGY_POWER, _ENERGY_SPREAD = 0.39, 0.60  # a need grows with the stay's lengt
 _USABLE = 0.8  # of charger_kw times the stay, which leaves room for the charger's loss
 _AWAY_S = 3600  # at least, between stays
 _MARGIN = timedelta(days=7)  # longer than any stay
+
+
+def check_same_stays(generators: Sequence[tuple[str, Mapping[str, object]]]) -> None:
+    """Each is a shape and its options, of which two decide when a car is there."""
+    stays, needs = (
+        {
+            tuple(options.get(name, DEFAULTS[name]) for name in ("car", "charges_per_week"))
+            for shape, options in generators
+            if shape == wanted
+        }
+        for wanted in SIGNALS
+    )
+    if stays and needs and stays != needs:
+        raise InputError(
+            "the shapes car_stay and car_need tell of different stays; give both the same "
+            "`car` and `charges_per_week`"
+        )
 
 
 def draw_stays(

@@ -40,16 +40,7 @@ class TimeSeriesFile:
         if options.zone is not None:
             time_zone(options.zone)
         self.path, self.options = path, options
-        named = (*wanted, *options.time_column, *dict(options.where))
-        expected = {normalise(name) for name in named}
-
-        def score(names: list[str]) -> int:
-            timed = any(has_word(name, vocabulary.TIME) for name in names[:50] if len(name) < 40)
-            split = (name.split("_", 12) for name in names if expected)
-            starts = {"_".join(words[: n + 1]) for words in split for n in range(len(words))}
-            return timed + len(expected & starts)
-
-        cells = cells or one_row_a_time(read_cells(path, LIMIT_BYTES, score, options, series=True))
+        cells = cells or one_row_a_time(read_timed_cells(path, options, wanted))
         self.cells: Cells = replace(cells, decimal=options.decimal)
         self.numbers = Numbers(self.cells)
         time_names = [self.cells.find(title) for title in options.time_column]
@@ -62,24 +53,7 @@ class TimeSeriesFile:
 
     @cached_property
     def groups(self) -> Ints:
-        """For each row, which of the series in `where` it belongs to, or -1."""
-        groups = np.zeros(len(self.cells.lines), dtype=np.int64)
-        for title, choices in self.options.where:
-            column = self.cells.find(title)
-            encoded = self.cells.columns[column].dictionary_encode()
-            held = [_choice(text) for text in encoded.dictionary.to_pylist()]
-            numbers = {_choice(choice): n for n, choice in enumerate(choices)}
-            if not numbers.keys() & set(held) or (
-                self.options.files == 1 and numbers.keys() - set(held)
-            ):
-                lacking = next(choice for choice in choices if _choice(choice) not in held)
-                hint = suggest(_choice(lacking), (text[:60] for text in held[:_MAX_SERIES]))
-                raise InputError(f"{self.path}: no row has {quoted(lacking)} in '{column}'; {hint}")
-            own = np.array([numbers.get(text, -1) for text in held])[encoded.indices.to_numpy()]
-            groups = np.where((groups < 0) | (own < 0), -1, groups * len(choices) + own)
-        if groups.max() < 0:
-            raise InputError(f"{self.path}: no row meets all of `{self.options.key}.where`")
-        return groups
+        return where_groups(self.cells, self.options)
 
     @cached_property
     def wanted_cells(self) -> Cells:
@@ -164,6 +138,39 @@ class TimeSeriesFile:
                 choices,
                 title,
             )
+
+
+def read_timed_cells(path: Path, options: ReadOptions, wanted: Iterable[str]) -> Cells:
+    """The header is the line that names a time and most of the `wanted` columns."""
+    named = (*wanted, *options.time_column, *dict(options.where))
+    expected = {normalise(name) for name in named}
+
+    def score(names: list[str]) -> int:
+        timed = any(has_word(name, vocabulary.TIME) for name in names[:50] if len(name) < 40)
+        split = (name.split("_", 12) for name in names if expected)
+        starts = {"_".join(words[: n + 1]) for words in split for n in range(len(words))}
+        return timed + len(expected & starts)
+
+    return read_cells(path, LIMIT_BYTES, score, options, series=True)
+
+
+def where_groups(cells: Cells, options: ReadOptions) -> Ints:
+    """For each row, which of the series in `where` it belongs to, or -1."""
+    groups = np.zeros(len(cells.lines), dtype=np.int64)
+    for title, choices in options.where:
+        column = cells.find(title)
+        encoded = cells.columns[column].dictionary_encode()
+        held = [_choice(text) for text in encoded.dictionary.to_pylist()]
+        numbers = {_choice(choice): n for n, choice in enumerate(choices)}
+        if not numbers.keys() & set(held) or (options.files == 1 and numbers.keys() - set(held)):
+            lacking = next(choice for choice in choices if _choice(choice) not in held)
+            hint = suggest(_choice(lacking), (text[:60] for text in held[:_MAX_SERIES]))
+            raise InputError(f"{cells.path}: no row has {quoted(lacking)} in '{column}'; {hint}")
+        own = np.array([numbers.get(text, -1) for text in held])[encoded.indices.to_numpy()]
+        groups = np.where((groups < 0) | (own < 0), -1, groups * len(choices) + own)
+    if groups.max() < 0:
+        raise InputError(f"{cells.path}: no row meets all of `{options.key}.where`")
+    return groups
 
 
 def _choice(text: str) -> str:

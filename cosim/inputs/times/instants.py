@@ -254,8 +254,13 @@ def irregularity(times_s: Ints | Floats) -> int:
     return int(np.count_nonzero(np.diff(np.sort(times_s), 2)))
 
 
-def separate_instants(cells: Cells, texts: Strings, title: str, options: ReadOptions) -> Ints:
-    """For times that form no series, so that their order cannot tell autumn's hours apart."""
+def separate_instants(
+    cells: Cells, texts: Strings, title: str, options: ReadOptions, twice_ok: bool = False
+) -> Ints:
+    """For times that form no series, so that their order cannot tell autumn's hours apart.
+
+    With `twice_ok`, a time in that hour is read as its order suggests, and not refused.
+    """
     times: WallTimes = parse_times(cells, texts, options)
     cells.refuse(
         np.flatnonzero(np.isnan(times.wall_s) | (not times.has_year)),
@@ -273,6 +278,7 @@ def separate_instants(cells: Cells, texts: Strings, title: str, options: ReadOpt
     else:
         raise _zone_needed(cells, texts, local[0], options.key)
     utc_s[local], skipped, twice = localise(wall_s[local], zone)
+    twice &= not twice_ok
     for rows, what in ((local[skipped], "does not exist"), (local[twice], "comes twice")):
         text = f"{what} in {zone}, as the clocks change; {FIX}"
         cells.refuse(rows, lambda row, text=text: f"{quoted(texts[row])} {text}")  # type: ignore[misc]

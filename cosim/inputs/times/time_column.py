@@ -61,7 +61,7 @@ class TimeColumns:
 
 def find_time_columns(cells: Cells, named: list[str], key: str) -> tuple[TimeColumns, set[str]]:
     """With all columns that hold times. `named` are the columns of the key `time_column`."""
-    kinds = {name: kind for name in cells.columns if (kind := _kind(cells, name, name in named))}
+    kinds = _kinds(cells, named)
     found = _candidates(cells, kinds)
     timed = {name for own in found for name in own.names}
     if named:
@@ -75,6 +75,15 @@ def find_time_columns(cells: Cells, named: list[str], key: str) -> tuple[TimeCol
     if ends and chosen.edge != "end":
         chosen = replace(chosen, edge="start", until=ends[0])
     return chosen, timed | set(chosen.names) | {n for n, k in kinds.items() if k == "clock"}
+
+
+def all_time_columns(cells: Cells, named: list[str]) -> list[TimeColumns]:
+    """For a file whose rows each have several times."""
+    return _candidates(cells, _kinds(cells, named))
+
+
+def _kinds(cells: Cells, named: list[str]) -> dict[str, Kind]:
+    return {name: kind for name in cells.columns if (kind := _kind(cells, name, name in named))}
 
 
 def _choose(cells: Cells, found: list[TimeColumns], key: str) -> TimeColumns:

@@ -56,7 +56,8 @@ class FileOptions(Section):
 class Source(FileOptions):
     """One signal from a file."""
 
-    kind: Literal["intervals", "meter", "dhwcalc"] | None = None  # intervals, unless it only rises
+    # By default intervals, unless it only rises.
+    kind: Literal["intervals", "meter", "dhwcalc", "charges"] | None = None
     column: Titles = []
     subtract: Titles = []
     unit: str | None = None
@@ -72,6 +73,7 @@ class Source(FileOptions):
             None: set(),
             "intervals": set(),
             "meter": {"stamps"},
+            "charges": {"subtract", "stamps", "gaps", "typical_year"},
             "dhwcalc": {
                 "column",
                 "subtract",
@@ -87,6 +89,8 @@ class Source(FileOptions):
             raise ValueError(f"kind {self.kind} has no use for {', '.join(sorted(unused))}")
         if self.kind == "dhwcalc" and len(self.paths) > 1:
             raise ValueError("kind dhwcalc takes one file, which is a whole year")
+        if self.kind == "charges" and len(self.column) > 1:
+            raise ValueError("kind charges takes one column, which is the energy")
         return self
 
 
