@@ -35,7 +35,7 @@ class _Charges(NamedTuple):
     places: NDArray[np.str_]
 
     def take(self, rows: Ints | NDArray[np.bool_]) -> "_Charges":
-        return _Charges(*(np.asarray(column)[rows] for column in self))
+        return _Charges._make(np.asarray(column)[rows] for column in self)
 
 
 def read_charges(
@@ -53,7 +53,7 @@ def read_charges(
     log = log.take(rows)
     latest_s = np.maximum.accumulate(log.departure_s)
     overlaps = np.append(False, log.arrival_s[1:] < latest_s[:-1])
-    if overlaps.sum() > max(3, len(overlaps) / 4):
+    if overlaps.sum() > max(3, len(overlaps) / 2):
         raise InputError(
             f"{log.places[overlaps][0]}: {overlaps.sum()} of {len(overlaps)} charges begin before "
             f"another ends, so they are of several cars; pick one with `{options.key}.where: "
@@ -108,11 +108,12 @@ def _charges(cells: Cells, options: ReadOptions, column: str | None, unit: str |
     cells.refuse(cells.stray, lambda row: cells.why_stray)
     whole = np.ones(len(cells.lines), dtype=bool)
     for own in (*times[0].names, *times[1].names, name):
-        whole &= pc.match_substring_regex(cells.columns[own], r"\d").to_numpy(zero_copy_only=False)
+        whole &= pc.match_substring_regex(cells.columns[own], r"\pN").to_numpy(zero_copy_only=False)
     places = np.array([cells.place(row) for row in range(len(whole))], dtype=np.str_)
     _count(places[~whole], "left out for lack of a time or of the energy")
     if not whole.any():
-        return _Charges(*np.zeros((2, 0), dtype=np.int64), np.zeros(0), places[whole])
+        none_s = np.zeros(0, dtype=np.int64)
+        return _Charges(none_s, none_s, np.zeros(0), places[whole])
     cells, problems = cells.take(np.flatnonzero(whole)), Problems()
     energy_kwh = Numbers(cells).read(name)
     cells.refuse(

@@ -19,7 +19,7 @@ class Stays:
     def stay_h(self, clock: Clock) -> Floats:
         """The time from each step's start to the departure, and 0 while the car is away."""
         departure_s, _ = self._by_step(clock)
-        hours = departure_s.clip(0) / 3600
+        hours: Floats = departure_s.clip(0) / 3600
         # The car takes an unchanged value for the same stay, so two alike in a row must differ.
         twin = np.flatnonzero((hours[1:] == hours[:-1]) & (hours[1:] > 0))
         odd = (round(clock.start.timestamp()) // clock.step_s + twin) % 2
