@@ -165,6 +165,17 @@ def test_the_grid_fmu_equals_runpp(small):
     assert voltages == pytest.approx(net.res_bus.vm_pu[plan["buses"]].tolist(), abs=1e-7)
 
 
+def test_the_grid_fmu_has_the_phases_and_reactive_power_of_its_study(small):
+    keys = {"grid.file": "ieee_european_lv_asymmetric", "grid.phases": 3, "grid.building_kvar": 0}
+    export_fmu("grid", fmu := small.folder / "g.fmu", study="booster", overrides=small.keys | keys)
+    active, both = (
+        fmpy.simulate_fmu(fmu, stop_time=900, start_values={"b02.net_kw": 9} | more)[-1]
+        for more in ({}, {"b02.net_kvar": 9})
+    )
+    assert np.ptp([active[f"b02.voltage_{phase}_pu"] for phase in "abc"]) > 0.02
+    assert both["b02.voltage_pu"] < active["b02.voltage_pu"] - 0.002
+
+
 def test_bad_requests_are_named_together_and_no_file_is_lost(tmp_path):
     (out := tmp_path / "x.fmu").write_text("mine")
     with pytest.raises(cosim.InputError, match=r"(?s)'tank'.*2 or 3.*--building.*exists already"):
