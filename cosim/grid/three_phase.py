@@ -104,12 +104,13 @@ class ThreePhase:
 
     def by_phase(self, whole: Floats, balanced: Floats | float = 0.0) -> Floats:
         """(load, phase). Of `whole`, the part `balanced` is spread over all three phases."""
-        return self.shares * (whole - balanced)[:, None] + np.reshape(balanced, (-1, 1)) / 3
+        own = self.shares * (whole - balanced)[:, None]
+        return np.asarray(own + np.reshape(balanced, (-1, 1)) / 3)
 
     def demand(self, phase_kw: Floats, phase_kvar: Floats | float = 0.0) -> Phasors:
         """(phase, bus) in pu, with the net's own loads."""
         kva = phase_kw + 1j * (np.maximum(phase_kw, 0) * self.var_per_watt + phase_kvar)
-        demand = self.background.copy()
+        demand: Phasors = self.background.copy()
         np.add.at(demand.T, self.buses, kva * (3 / self.base_kw))
         return demand
 
@@ -138,7 +139,7 @@ class ThreePhase:
         count, nodes = len(self.loaded), self._loaded_nodes
         currents = np.zeros((len(self.no_load), count), dtype=np.complex128)
         currents[nodes] = np.tile(np.eye(count), (3, 1))
-        return self.drops(currents)[nodes].reshape(3, count, count)
+        return np.asarray(self.drops(currents)[nodes]).reshape(3, count, count)
 
     def _branch_admittances(self, case: Any) -> Phasors:
         """(end, end, branch), of the positive sequence."""
