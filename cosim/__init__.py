@@ -14,10 +14,12 @@ if TYPE_CHECKING:
     from cosim.control.interface import (
         Building,
         Controller,
+        Device,
         District,
         DistrictController,
         Observation,
     )
+    from cosim.control.planning import DevicePlan, DeviceRules, DeviceView, PlanningModel
     from cosim.errors import InputError, RunError
     from cosim.forecast.forecasters import Forecaster
     from cosim.interfaces.gym import make_env
@@ -31,11 +33,16 @@ __all__ = [
     "Campaign",
     "CompiledModel",
     "Controller",
+    "Device",
+    "DevicePlan",
+    "DeviceRules",
+    "DeviceView",
     "District",
     "DistrictController",
     "Forecaster",
     "InputError",
     "Observation",
+    "PlanningModel",
     "Run",
     "RunError",
     "Study",
@@ -51,6 +58,7 @@ _MODULES = (
     "errors",
     "results.run_folder",
     "control.interface",
+    "control.planning",
     "forecast.forecasters",
     "study.load",
     "api",

@@ -38,6 +38,13 @@ def number(name: str, value: Any, least: float = 0.0, most: float = math.inf) ->
     return float(value)
 
 
+def names(name: str, value: Any) -> list[str]:
+    value = [value] if isinstance(value, str) else value
+    if not isinstance(value, list | tuple) or not all(isinstance(own, str) for own in value):
+        raise cosim.InputError(f"options.{name} must be a list of names, but is {value!r:.80}")
+    return list(value)
+
+
 def at_most(limit: int, count: float, what: str, fix: str) -> None:
     if count > limit:
         raise cosim.InputError(f"it has {count:,.0f} {what}, and the limit is {limit:,}; {fix}")

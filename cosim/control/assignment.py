@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, partial
@@ -53,6 +53,11 @@ def controller_class(use: str, plugin: Plugin | None = None) -> type:
     return fmu.controller_class(use)
 
 
+def wants_day_ahead_prices(assignments: Sequence[Assignment]) -> bool:
+    kinds = {item.plugin.load() for item in assignments if item.plugin}
+    return any(getattr(kind, "day_ahead_prices", False) for kind in kinds)
+
+
 def _plugin(use: str) -> Plugin | None:
     if use.startswith(_REMOTE) or use.lower().endswith(".fmu"):
         return None
@@ -100,9 +105,13 @@ def outputs_on_offer(case: Case) -> set[str]:
     return outputs
 
 
-def assign_controllers(case: Case, district: WiredDistrict) -> list[Assignment]:
+def assign_controllers(
+    case: Case, district: WiredDistrict, grid_model: Callable[[Sequence[int]], Any] | None = None
+) -> list[Assignment]:
     control, buildings = case.settings.controller, district.signals.buildings
-    sites = describe_sites(case, district)
+    from cosim.control.devices import with_devices
+
+    sites = with_devices(case, district, describe_sites(case, district))
     problems = Problems()
     rows: dict[str, list[int]] = {}
     for name in control.buildings:
@@ -119,11 +128,13 @@ def assign_controllers(case: Case, district: WiredDistrict) -> list[Assignment]:
         make = partial(
             Assignment, case.place(key), use, choice.options, period_s, plugin=plugin(use)
         )
-        if issubclass(controller_class(use, plugin(use)), Controller):
+        if issubclass(kind := controller_class(use, plugin(use)), Controller):
             if key == "controller.district":
                 raise InputError(f"{case.place(key)}: {use} is no cosim.DistrictController")
             return [make(sites[row], (row,)) for row in own]
         site = District(**vars(sites[None]), buildings=[sites[row] for row in own])
+        if getattr(kind, "uses_grid_model", False):
+            site = replace(site, grid_model=grid_model and partial(grid_model, own))
         return [make(site, tuple(own))] if own else []
 
     assignments = []

@@ -29,6 +29,7 @@ class Requirements(NamedTuple):
     period_s: int
     horizon_s: int
     outputs: tuple[str, ...]
+    notes: tuple[str, ...] = ()
 
 
 Answer = Command | Fault
@@ -56,8 +57,9 @@ class ControllerInstance:
             site = replace(assignment.site, step_s=int(period_s))
             setattr(self.controller, "district" if self.is_district else "building", site)
             self.controller.setup(site)
-            outputs = tuple(self.controller.outputs)
-            self.requirements = Requirements(site.step_s, int(self.controller.horizon_s), outputs)
+            outputs, notes = tuple(self.controller.outputs), _notes(self.controller.notes)
+            horizon_s = int(self.controller.horizon_s)
+            self.requirements = Requirements(site.step_s, horizon_s, outputs, notes)
         except InputError as error:
             raise InputError(*(f"{assignment.place}: {text}" for text in error.problems)) from None
         except (Exception, SystemExit) as error:
@@ -109,6 +111,11 @@ class ControllerInstance:
             for site, row, value in zip(buildings, self.assignment.rows, values, strict=True)
             if name in site.setpoints
         ]
+
+
+def _notes(notes: Any) -> tuple[str, ...]:
+    """A controller may keep anything else under that name."""
+    return tuple(n for n in notes if isinstance(n, str)) if isinstance(notes, list | tuple) else ()
 
 
 def _number(name: str, value: Any, low: float | None = None, high: float = math.inf) -> float:

@@ -1,6 +1,6 @@
 """What a controller is, and what it gets to see."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
@@ -8,7 +8,29 @@ from typing import Any
 import numpy as np
 
 from cosim.arrays import Floats
+from cosim.control.planning import PlanningModel
 from cosim.moved import current_keys
+
+# Signals and their weights. The key "" holds a constant, `b01.load_kw` is that of one building, and
+# `district.load_kw` the sum over all.
+Terms = Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Device:
+    """One of a building's or the plant's FMUs, and its wiring, by the names of its variables.
+
+    `model` is None for a user's own FMU. `outputs` gives signals, and `setpoints` the names under
+    which inputs are offered. The ports of a heat network are added up, as `port.heat_kw`.
+    `planning` makes the device's planning model, if it has one.
+    """
+
+    name: str
+    model: str | None
+    inputs: Mapping[str, Terms]
+    outputs: Mapping[str, str]
+    setpoints: Mapping[str, str]
+    planning: Callable[[], PlanningModel | None] = field(compare=False, repr=False)
 
 
 @dataclass(frozen=True)
@@ -18,7 +40,8 @@ class Building:
     `parameters` holds the building table's numbers and each device's, as `tank.volume_m3`.
     `setpoints` gives the lowest and highest value of each. `step_s` is the controller's period.
     `duration_s` is the most that the run lasts, with its warm-up, if that is known. `units` holds
-    the unit that a user's FMU declares for a sensor or setpoint whose name ends in none.
+    the unit that a user's FMU declares for a sensor or setpoint whose name ends in none. `meters`
+    has what it takes from the grid as `power`, and from the heat network as `heat`, in kW.
     """
 
     name: str
@@ -29,13 +52,19 @@ class Building:
     seed: int
     duration_s: int | None = field(default=None, kw_only=True)
     units: Mapping[str, str] = field(default_factory=dict, kw_only=True)
+    devices: Sequence[Device] = field(default=(), kw_only=True, repr=False)
+    meters: Mapping[str, Terms] = field(default_factory=dict, kw_only=True, repr=False)
 
 
 @dataclass(frozen=True)
 class District(Building):
-    """The central plant's parameters and setpoints, and the buildings under control."""
+    """The central plant's parameters and setpoints, and the buildings under control.
+
+    `grid_model()` gives the grid's loadings and voltages as linear functions of their powers.
+    """
 
     buildings: Sequence[Building]
+    grid_model: Callable[[], Any] | None = field(default=None, kw_only=True, repr=False)
 
     def across(self, parameter: str) -> Floats:
         """One parameter of every building."""
@@ -70,6 +99,12 @@ class _Plugin:
     required_forecasts: Sequence[str] = ()
     """A district without one of these is refused before the run. May be changed in `setup`."""
 
+    day_ahead_prices = False
+    """Whether electricity prices are to be forecast by `day-ahead`, unless the study says how."""
+
+    notes: Sequence[str] = ()
+    """Lines for `cosim check` to print. May be changed in `setup`."""
+
     def get_state(self) -> Any:
         """What a checkpoint must keep. It is pickled."""
         return {k: value for k, value in vars(self).items() if k not in ("building", "district")}
@@ -99,6 +134,9 @@ class DistrictController(_Plugin):
     """One instance that sees and commands many buildings, and the central plant."""
 
     district: District
+
+    uses_grid_model = False
+    """Whether `district.grid_model` is to be set. Only then is the net sent to the controller."""
 
     def setup(self, district: District) -> None:
         """Called once before the first step. Raise `cosim.InputError` to refuse the district."""

@@ -60,6 +60,7 @@ def check_study(study: Study, scenarios: Sequence[str]) -> Findings:
                 f"{scenario}: {len(setup.names)} buildings, {len(setup.district.fmus)} FMUs; "
                 f"{steps} steps ran; grid solver: {setup.flow.route} ({setup.flow.reason})"
             )
+            notes += [f"  {note}" for note in setup.controllers.notes()]
     everything.raise_any()
     lines = [f"{', '.join(names)}: {text}" for text, names in warnings.items()]
     return Findings(list(inputs), notes, lines)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from cosim.control.assignment import (
     check_controllers,
     describe_sites,
     outputs_on_offer,
+    wants_day_ahead_prices,
 )
 from cosim.district.assemble import WiredDistrict, assemble
 from cosim.district.buildings import load_buildings
@@ -25,6 +26,7 @@ from cosim.errors import InputError, Problems, RunError, gathered_warnings
 from cosim.forecast.choice import days_needed
 from cosim.forecast.service import Forecasts
 from cosim.grid.generator import PowerGrid
+from cosim.grid.sensitivity import grid_model
 from cosim.grid.signals import grid_layout
 from cosim.results.formulas import Recorded, UnknownName
 from cosim.results.kpis import kpi_value
@@ -96,8 +98,10 @@ def _set_up(case: Case, cleanup: ExitStack, problems: Problems) -> Setup:
             (network.archive.settable("results_from_s"), warmup * clock.step_s)
         )
     of_grid = grid_layout(settings.grid.phases == 3, len(buildings.names))
-    forecasts = Forecasts(case, inputs, clock, buildings.names)
-    assignments, signals = assign_controllers(case, district), district.signals
+    signals = district.signals
+    assignments = assign_controllers(case, district, partial(grid_model, grid, settings.grid))
+    day_ahead = wants_day_ahead_prices(assignments)
+    forecasts = Forecasts(case, inputs, clock, buildings.names, day_ahead)
     controllers = ControllerSimulator(
         case, assignments, signals, of_grid, forecasts, clock, warmup, cleanup
     )

@@ -9,7 +9,9 @@ from numbers import Real
 from cosim.clock import Clock
 from cosim.district.inputs import WEATHER_SIGNALS, Inputs
 from cosim.errors import InputError, Problems, suggest
+from cosim.forecast.day_ahead import PRICES, DayAhead
 from cosim.forecast.forecasters import Forecaster, FromWeather, Perfect
+from cosim.forecast.from_file import Replay
 from cosim.plugins import check_options, load_class, user_traceback
 from cosim.study.keys.control import Choice
 from cosim.study.load import Case
@@ -41,8 +43,13 @@ def reach_days(forecaster: Forecaster) -> float:
     return forecaster.history_days
 
 
-def make_forecasters(case: Case, inputs: Inputs, clock: Clock) -> dict[str, Forecaster]:
-    """One for each signal, the weather first, since others work from its forecast."""
+def make_forecasters(
+    case: Case, inputs: Inputs, clock: Clock, day_ahead: bool = False
+) -> dict[str, Forecaster]:
+    """One for each signal, the weather first, since others work from its forecast.
+
+    With `day_ahead`, published prices replace those that the default would have to guess.
+    """
     settings, problems, made = case.settings.forecast, Problems(), {}
     signals = dict.fromkeys([*WEATHER_SIGNALS, *inputs.district, *inputs.building])
     for signal in settings.signals:
@@ -53,6 +60,11 @@ def make_forecasters(case: Case, inputs: Inputs, clock: Clock) -> dict[str, Fore
     for signal in signals:
         with problems.gather(_place(case, signal)):
             made[signal] = _make(settings.signals.get(signal, settings))
+            guessed = signal not in settings.signals and not isinstance(
+                made[signal], Perfect | Replay
+            )
+            if day_ahead and guessed and signal in PRICES:
+                made[signal] = DayAhead()
             digest = hashlib.sha256(f"forecast {case.settings.seed} {signal}".encode()).digest()
             with _starting(type(made[signal])):
                 made[signal].signal, made[signal].seed = signal, int.from_bytes(digest[:4])
@@ -70,7 +82,7 @@ def _place(case: Case, signal: str | None) -> str:
 def _make(choice: Choice) -> Forecaster:
     kind = load_class(choice.use or "", "forecasters", (Forecaster,))
     predicts = getattr(kind, "predict", None) is not Forecaster.predict
-    if not (predicts or issubclass(kind, Perfect | FromWeather)):
+    if not (predicts or issubclass(kind, Perfect | FromWeather | DayAhead)):
         raise InputError(f"{kind.__name__} needs a method predict(self, time, past, steps)")
     check_options(kind, choice.options)
     with _starting(kind):

@@ -11,6 +11,7 @@ from cosim.clock import Clock, format_time
 from cosim.district.inputs import DISTRICT, WEATHER_SIGNALS, Inputs, Rows
 from cosim.errors import Problems, RunError, Unsaveable
 from cosim.forecast.choice import make_forecasters, reach_days
+from cosim.forecast.day_ahead import DayAhead
 from cosim.forecast.forecasters import FromWeather, LastWeek, Naive, Perfect, repeat
 from cosim.forecast.from_file import Replay, load_files
 from cosim.forecast.noisy import Noisy
@@ -18,20 +19,25 @@ from cosim.plugins import user_traceback
 from cosim.study.load import Case
 
 # These only pass on data that have been checked, and a year calls them 245,000 times.
-_UNCHECKED = (Perfect, Naive, LastWeek, Noisy, Replay)
+_UNCHECKED = (Perfect, Naive, LastWeek, Noisy, Replay, DayAhead)
 
 
 class Forecasts:
     """`watch` is shown each forecast. `buildings` are the names that a file's columns have."""
 
     def __init__(
-        self, case: Case, inputs: Inputs, clock: Clock, buildings: Sequence[str] = ()
+        self,
+        case: Case,
+        inputs: Inputs,
+        clock: Clock,
+        buildings: Sequence[str] = (),
+        day_ahead: bool = False,
     ) -> None:
         self.watch: Callable[[int, Floats, Floats], None] | None = None
         self._clock, self._offset = clock, inputs.index(clock.start)
         self._inputs, self._day = inputs, clock.steps_per_day
         self.names = tuple(inputs.building), tuple(inputs.district)
-        self._forecasters = make_forecasters(case, inputs, clock)
+        self._forecasters = make_forecasters(case, inputs, clock, day_ahead)
         self._scales = {name: own.scale for name, own in case.settings.forecast.signals.items()}
         self._district = sorted(
             enumerate(inputs.district), key=lambda item: item[1] not in WEATHER_SIGNALS
@@ -86,6 +92,11 @@ class Forecasts:
                 if isinstance(forecaster, Noisy):
                     factor, offset = forecaster.distortion(time, len(rows), steps)
                     made = made * factor + offset
+            elif isinstance(forecaster, DayAhead):
+                known = min(forecaster.known_steps(time), steps)
+                made = _ahead(rows, self._offset + tick, known, self._day)
+                until_then = np.hstack([self._past(rows, tick, days), made])
+                made = np.hstack([made, repeat(until_then, self._day, steps - known)])
             elif isinstance(forecaster, FromWeather):
                 weather = self._past_weather(tick, days), self._weather_ahead(tick, district)
                 made = forecaster.predict_from(time, self._past(rows, tick, days), *weather)

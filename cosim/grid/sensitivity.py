@@ -6,6 +6,8 @@ would flatter, since a load draws more current as its voltage falls.
 """
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 from collections.abc import Iterator
 from typing import Any, NamedTuple, Protocol
 
@@ -44,6 +46,13 @@ class _Rows(NamedTuple):
 class _Load(NamedTuple):
     power_kw: Floats
     voltage: Phasors
+
+
+def grid_model(grid: PowerGrid, keys: Keys, rows: Sequence[int]) -> GridModel:
+    """With the columns of these buildings and the plant."""
+    model, columns = linearise(grid, keys), [*rows, -1]
+    balanced = None if model.per_balanced_kw is None else model.per_balanced_kw[:, columns]
+    return replace(model, per_kw=model.per_kw[:, columns], per_balanced_kw=balanced)
 
 
 def linearise(grid: PowerGrid, keys: Keys) -> GridModel:

@@ -63,6 +63,11 @@ _FAULTS = {
     "powerflow_retries": ("Power flows retried", "sum(powerflow_retried)"),
     "powerflow_failures": ("Power flows failed", "sum(powerflow_failed)"),
 }
+# These are controllers' outputs, so their names are not taken from them.
+_PLANS = {
+    "plan_fallbacks": ("Plans that failed", "sum(plan_fallbacks)"),
+    "plan_shortfalls": ("Soft limits that plans could not keep", "sum(plan_shortfalls)"),
+}
 
 
 def definitions(
@@ -71,7 +76,7 @@ def definitions(
     """With the district's `signals`, cost and CO2 have only the terms that apply, and `fuel`."""
     standard, faults = (
         {name: Kpi(label=label, formula=formula) for name, (label, formula) in table.items()}
-        for table in (_STANDARD, _FAULTS)
+        for table in (_STANDARD, _FAULTS | _PLANS)
     )
     if signals and "pump_highest_bar" in signals:  # a user's network FMU may have only pump_bar
         standard["pump_max_bar"] = Kpi(label="Highest pump head", formula="peak(pump_highest_bar)")
@@ -86,7 +91,7 @@ def definitions(
 def standard_signals() -> set[str]:
     """The signals that the standard KPIs read."""
     formulas = " ".join(kpi.formula for kpi in definitions({}).values())
-    return set(re.findall(r"\b[a-z]\w*\b(?!\()", formulas))
+    return set(re.findall(r"\b[a-z]\w*\b(?!\()", formulas)) - set(_PLANS)
 
 
 def kpi_value(recorded: Recorded, formula: str) -> float:
@@ -112,6 +117,7 @@ def warnings_for(kpis: Mapping[str, float]) -> list[str]:
     """What a reader of these KPIs must not overlook."""
     messages = {
         "controller_fallbacks": "{:.0f} controller steps fell back; run.json has the causes",
+        "plan_fallbacks": "{:.0f} plans had no solution, so the devices' own rules stood in",
     }
     found = [text.format(kpis[name]) for name, text in messages.items() if kpis.get(name)]
     if kpis.get("unmet_heat_mwh", 0) >= 0.0005:

@@ -64,7 +64,7 @@ class ControllerSimulator:
         self._supervisor = Supervisor(control, assignments, names, clock, cleanup)
         members: dict[Requirements, list[int]] = {}
         for number, requirements in self._supervisor.requirements.items():
-            members.setdefault(requirements, []).append(number)
+            members.setdefault(requirements._replace(notes=()), []).append(number)
         self._groups = [_Group(*self._steps(r), own, self._rows(own)) for r, own in members.items()]
         fallbacks = map(self._steps, self._supervisor.fallback_requirements.values())
         self._fallback_horizon = max((horizon for _, horizon in fallbacks), default=0)
@@ -226,6 +226,10 @@ class ControllerSimulator:
             f"the controller's output {name} is recorded as {recorded}, because its name is taken"
             for name, recorded in self._renamed.items()
         ]
+
+    def notes(self) -> list[str]:
+        own = self._supervisor.requirements.values()
+        return list(dict.fromkeys(note for requirements in own for note in requirements.notes))
 
     def summary(self) -> dict[str, Any]:
         own = self._supervisor

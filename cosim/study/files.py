@@ -10,7 +10,9 @@ from cosim.study.keys.grid import BUILT_IN_NETS
 from cosim.study.overrides import FREE_NAMES
 
 _FILE_KEYS = frozenset({"file", "table", "pipes", "nodes"})
-_PLUGIN_KEYS = frozenset({"use", "controller", "fallback", "guard", "district", "forecast"})
+_PLUGIN_KEYS = frozenset(
+    {"use", "controller", "fallback", "guard", "district", "forecast", "planning"}
+)
 _NO_FILES = FREE_NAMES | {"options", "setpoints", "constants", "totals", "kpis", "report"}
 
 

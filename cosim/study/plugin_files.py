@@ -43,6 +43,10 @@ def choices(study: dict[str, Any]) -> list[tuple[str, dict[str, Any]]]:
     forecasters = [study["forecast"], *study["forecast"]["signals"].values()]
     found = [*(("controllers", s) for s in named), *(("forecasters", f) for f in forecasters)]
     found += [("simulators", own | {"options": {}}) for own in study.get("simulators", {}).values()]
+    district = study["district"]
+    devices = [*district["devices"].values(), *district["plant"].values(), study["heat_network"]]
+    planning = [(device or {}).get("planning", {}) for device in devices]
+    found += [("planning_models", choice) for choice in planning if choice.get("use")]
     return [(group, choice) for group, choice in found if "://" not in (choice["use"] or "")]
 
 

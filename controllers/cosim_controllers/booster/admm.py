@@ -1,20 +1,25 @@
-"""Keeps the buildings within the district's limits through prices: ADMM for the sharing problem.
+"""The boosters' part in the ADMM that keeps the district within its limits.
 
 Each building minimises the booster MPC's cost. The district adds a penalty on the square of what
-lies outside its limits. An array's axis `source` is POWER (the rods), then HEAT (the preheaters).
+lies outside its limits. An array's axis `source` is POWER (the rods), then HEAT (the preheaters),
+and each source has one limit, on the sum over all buildings.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from cosim_controllers import admm
+from cosim_controllers.admm import AdmmState as AdmmState
+from cosim_controllers.admm import Delivered as Delivered
+from cosim_controllers.admm import Limits as Limits
 from cosim_controllers.booster.storage_dispatch import cheapest
 from cosim_controllers.numerics import Floats
 
 POWER, HEAT = 0, 1
 # What it costs a building to leave its last plan, and the district to be outside a limit, per kW2.
-PROXIMAL_WEIGHT = np.array([[3.0], [3.0]])
+PROXIMAL_WEIGHT = 3.0
 PENALTY = np.array([[2.0], [1.0]])
 TOLERANCE = 0.015  # as a share of the plans
 
@@ -29,61 +34,19 @@ class LocalProblems(NamedTuple):
     heat_price: float
 
 
-class Limits(NamedTuple):
-    """Of the sum over all buildings, by source and step."""
-
-    least_kw: Floats
-    most_kw: Floats
-
-
-class AdmmState(NamedTuple):
-    """A message that is lost leaves the last one received in force."""
-
-    plans_kw: Floats  # (building, source, step)
-    received_plans_kw: Floats
-    received_prices: Floats
-    multipliers: Floats  # (source, step)
-
-
-class Delivered(NamedTuple):
-    """Which messages get through, by iteration and building."""
-
-    prices: NDArray[np.bool_]
-    plans: NDArray[np.bool_]
-
-
 def local_plans(local: LocalProblems, prices: Floats, last_kw: Floats) -> Floats:
     """Each building's best plan at the last prices received. None knows of another."""
     first_cost = prices - PROXIMAL_WEIGHT * last_kw
     first_cost[:, POWER] += 2 * local.residual_kw
     first_cost[:, HEAT] += local.heat_price
-    rise = PROXIMAL_WEIGHT.ravel() + np.array([2, 0])
+    rise = PROXIMAL_WEIGHT + np.array([2, 0])
     return cheapest(first_cost, rise, local.most_kw, local.least_heat, local.most_heat)
 
 
-def update_prices(limits: Limits, plans_kw: Floats, multipliers: Floats) -> Floats:
-    """The next prices, from the plans alone. Moves `multipliers`."""
-    gain = PROXIMAL_WEIGHT / len(plans_kw)
-    wanted_kw = plans_kw.sum(axis=0) + multipliers / gain
-    moved = (wanted_kw - wanted_kw.clip(*limits)) / (1 / gain + 0.5 / PENALTY)
-    prices: Floats = 2 * moved - multipliers
-    multipliers[:] = moved
-    return prices
-
-
 def iterate(local: LocalProblems, limits: Limits, state: AdmmState, delivered: Delivered) -> int:
-    """Goes on until plans and prices converge, and gives the number of iterations."""
-    for done, (down, up) in enumerate(zip(*delivered, strict=True), start=1):
-        plans_kw, multipliers = state.received_plans_kw.copy(), state.multipliers.copy()
-        state.received_prices[down] = update_prices(limits, plans_kw, state.multipliers)
-        state.plans_kw[:] = local_plans(local, state.received_prices, state.plans_kw)
-        state.received_plans_kw[up] = state.plans_kw[up]
-        # The squares of the two residuals, each in kW for one building.
-        dual = np.mean((state.received_plans_kw - plans_kw) ** 2)
-        primal = np.mean(((state.multipliers - multipliers) / PROXIMAL_WEIGHT) ** 2)
-        if up.any() and dual + primal <= TOLERANCE**2 * np.mean(plans_kw**2):
-            return done
-    return len(delivered.plans)
+    sums = np.repeat(np.eye(2)[:, np.newaxis], len(state.plans_kw), axis=1)
+    sharing = admm.Sharing(sums, PROXIMAL_WEIGHT, PENALTY.ravel())
+    return admm.iterate(partial(local_plans, local), sharing, limits, state, delivered, TOLERANCE)
 
 
 def objective(local: LocalProblems, limits: Limits, plans_kw: Floats) -> float:

@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from cosim.study.keys.control import Choice
 from cosim.study.keys.fields import Formula, Section
 
 MAX_BUILDINGS = 5000
@@ -28,6 +29,7 @@ class Device(Section):
     isolate: bool | None = None
     means: list[str] = []
     states: list[str] = []
+    planning: Choice = Choice()
 
     @model_validator(mode="after")
     def _check_source(self) -> Self:

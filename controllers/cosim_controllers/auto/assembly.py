@@ -1,0 +1,217 @@
+"""Builds one plan from the devices' planning models, along the study's wiring."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+import cosim
+from cosim_controllers.auto import linear
+from cosim_controllers.auto.history import Errors, Yesterday
+from cosim_controllers.auto.linear import Linear, Scope, as_linear, with_constant
+from cosim_controllers.auto.program import Program
+from cosim_controllers.auto.stages import Stages
+from cosim_controllers.auto.wiring import Installed, LeftAlone, View, Weights, Wiring
+from cosim_controllers.numerics import Floats
+
+# In prices of a kWh: of a kWh that is missed or outside a limit for an hour, and of one in reserve.
+SHORTFALL_PRICE, RESERVE_PRICE = 20.0, 0.3
+_RESERVE_ERRORS = 1.5  # times the worst recent error
+_MOST_RESERVE = 1 / 3  # of a level's range
+_NO_ERROR = 1e-4
+
+
+@dataclass
+class Memory:
+    """What plans pass on to the next ones."""
+
+    errors: dict[str, Errors] = field(default_factory=dict)
+    yesterday: dict[str, Yesterday] = field(default_factory=dict)
+    peak_kw: float = 0.0
+    month: int = 0
+
+
+class Command(NamedTuple):
+    device: Installed
+    name: str
+    expression: Any
+    convert: Callable[[Floats], Any] | None
+
+
+class Assembly:
+    """Without `obs`, as at set-up, every signal is 1, and only the structure means anything."""
+
+    def __init__(
+        self,
+        wiring: Wiring,
+        stages: Stages,
+        hours_of_day: NDArray[np.int64],
+        obs: cosim.Observation | None,
+        memory: Memory,
+    ) -> None:
+        self.wiring, self.stages, self.obs, self.memory = wiring, stages, obs, memory
+        self.program, self.hours_of_day = Program(stages.hours), hours_of_day
+        self.commands: list[Command] = []
+        self.watched: list[tuple[Errors, Any, Scope]] = []
+        self.shortfalls_kwh: list[tuple[Any, Scope]] = []
+        self.spent: list[tuple[Any, Any]] = []  # EUR and kg of CO2, for each hour
+        self.plans: dict[Installed, DevicePlan] = {}
+        self._ahead: dict[str, Floats] = {}
+
+    def plan_devices(self) -> None:
+        for device in self.wiring.devices:
+            self._given(device)
+
+    def _given(self, device: Installed) -> dict[str, Any]:
+        """By signal. A device is planned when it is first needed, so any order will do."""
+        if device.left_alone or device.model is None:
+            return {}
+        if device not in self.plans:
+            self.plans[device] = plan = DevicePlan(self, device)
+            try:
+                device.model.plan(plan)
+            except LeftAlone as reason:
+                if len(reason.args) == 1:  # not that of a device which this one asked for
+                    raise LeftAlone(str(reason), device) from None
+                raise
+        return self.plans[device].given
+
+    def ahead(self, signal: str) -> Floats:
+        """By building, or in one row for the district, and stage."""
+        if signal not in self._ahead:
+            self._ahead[signal] = self._by_step(signal) @ self.stages.means
+        return self._ahead[signal]
+
+    def _by_step(self, signal: str) -> Floats:
+        steps, step_s = len(self.stages.means), round(self.wiring.period_h * 3600)
+        if self.obs is None:
+            return np.ones((self.wiring.count, steps))
+        if signal in self.obs.forecast:
+            return np.atleast_2d(self.obs.forecast[signal])[:, :steps]
+        now = self.wiring.sensor(self.obs.sensors, signal)
+        if signal not in self.memory.yesterday:  # the first call has no past period to learn from
+            self.memory.yesterday[signal] = Yesterday(len(now), step_s)
+            return now.repeat(steps, axis=1)
+        return self.memory.yesterday[signal].forecast(now, steps)
+
+    def signal(self, name: str) -> Any:
+        """As its devices plan or predict it, and otherwise as it is expected."""
+        givers, parts = self.wiring.givers.get(name, []), []
+        for giver in givers:
+            value = self._given(giver).get(name)
+            value = self.ahead(name) if value is None else value
+            constant = as_linear(value).constant + np.zeros((len(giver.scope.present), 1))
+            rows = len(giver.scope.present)
+            parts.append(with_constant(value, giver.scope.masked(constant[:rows])))
+        return sum(parts[1:], parts[0]) if givers else self.ahead(name)
+
+    def add_up(self, weights: Weights, scope: Scope) -> Any:
+        """A building takes the plant's and other buildings' signals as they are expected."""
+        wiring, result = self.wiring, np.zeros((1, len(self.stages.hours)))
+        for key, weight in weights.items():
+            owner, _, name = key.rpartition(".")
+            givers = wiring.givers.get(name, [])
+            from_plant = any(giver.scope.central for giver in givers)
+            if not givers or (not scope.central and (owner or from_plant)):
+                result = result + wiring.add_up({key: weight}, scope, self.ahead)
+            elif from_plant or not scope.central:
+                result = result + weight * self.signal(name)
+            else:
+                if owner not in ("", "district"):
+                    weight = weight * (np.arange(wiring.count) == wiring.rows.get(owner))[:, None]
+                result = result + linear.total(weight * self.signal(name), wiring.count)
+        return result
+
+    def metered(self, expression: Linear, scope: Scope) -> Scope:
+        """The buildings in which the expression holds a variable."""
+        present = [variable.scope.present for variable, _ in expression.terms]
+        return scope if scope.central else self.wiring.scope(np.any(present, axis=0))
+
+    def errors(self, key: str, actual: Any, planned: Any, scope: Scope, shares: Any) -> Floats:
+        """Quantiles of what the sensors gave above the plans, by share, building and stage."""
+        if key not in self.memory.errors:
+            step_s = round(self.wiring.period_h * 3600)
+            self.memory.errors[key] = Errors(len(actual), step_s, shares)
+        errors = self.memory.errors[key]
+        errors.observe(actual)
+        if planned is not None:
+            self.watched.append((errors, planned, scope))
+        return errors.at(self.hours_of_day)
+
+
+class DevicePlan(View):
+    """A `cosim.DevicePlan`."""
+
+    def __init__(self, assembly: Assembly, device: Installed) -> None:
+        super().__init__(assembly.wiring, device, assembly.obs.sensors if assembly.obs else None)
+        self._assembly, self._program, self._scope = assembly, assembly.program, device.scope
+        self.hours = assembly.stages.hours
+        self.given: dict[str, Any] = {}
+        self._levels = 0
+
+    def ahead(self, name: str) -> Floats:
+        weights = self._device.weights(name)
+        values = self._wiring.add_up(weights, self._scope, self._assembly.ahead)
+        return values[self._device.rows] + np.zeros(len(self.hours))  # type: ignore[no-any-return]
+
+    def input(self, name: str) -> Any:
+        return self._assembly.add_up(self._device.weights(name), self._scope)
+
+    def planned(self, expression: Any) -> bool:
+        return isinstance(expression, Linear)
+
+    def variable(self, low: Any = -np.inf, high: Any = np.inf, whole: bool = False) -> Linear:
+        return self._program.variable(self._scope, low, high, whole=whole)
+
+    def level(self, now: Any, low: Any, high: Any, kwh: Any = 1.0) -> Linear:
+        self._levels += 1
+        key = f"{'plant' if self._scope.central else 'building'} {self._device.name} {self._levels}"
+        assembly = self._assembly
+        under, over = _RESERVE_ERRORS * assembly.errors(key, now, None, self._scope, (0, 1))
+        most = _MOST_RESERVE * np.maximum(high - low, 0)
+        reserve, headroom = np.minimum(-under, most).clip(0), np.minimum(over, most).clip(0)
+        level = self.variable(low + reserve, high - headroom)
+        if reserve.max() > _NO_ERROR:
+            level -= self._program.variable(self._scope, 0, reserve, penalty=RESERVE_PRICE * kwh)
+        # Too much is the lesser evil, or the plan would go short to stay under the top.
+        below = self._program.variable(self._scope, 0, np.inf, penalty=SHORTFALL_PRICE * kwh)
+        above = self._program.variable(self._scope, 0, np.inf, penalty=SHORTFALL_PRICE / 4 * kwh)
+        level = level - below + above
+        assembly.watched.append((assembly.memory.errors[key], level, self._scope))
+        assembly.shortfalls_kwh.append(
+            (below * kwh * (np.arange(len(self.hours)) == 0), self._scope)
+        )
+        return level
+
+    def shortfall(self, energy_kwh: Any) -> None:
+        self._program.add_cost(SHORTFALL_PRICE / self.hours * energy_kwh, "penalty")
+        self._assembly.shortfalls_kwh.append((energy_kwh, self._scope))
+
+    def before(self, expression: Any, start: Any) -> Any:
+        return linear.before(expression, start, len(self.hours))
+
+    def balance(self, stored_kwh: Any, start_kwh: Any, gain_kw: Any) -> None:
+        rise_kwh = stored_kwh - self.before(stored_kwh, start_kwh)
+        self._program.equation(self._scope, rise_kwh - gain_kw * self.hours)
+
+    def limit(self, expression: Any, low: Any = -np.inf, high: Any = np.inf) -> None:
+        if self.planned(expression):
+            is_equation = np.isscalar(low) and np.isscalar(high) and low == high
+            within = low if is_equation else self.variable(low, high)
+            self._program.equation(self._scope, expression - within)
+
+    def give(self, **outputs: Any) -> None:
+        for name, value in outputs.items():
+            own = value + np.zeros((len(self._scope.present), len(self.hours)))
+            self.given[self._device.outputs.get(name, name)] = own
+
+    def spend(self, eur_h: Any = 0.0, co2_kg_h: Any = 0.0) -> None:
+        self._assembly.spent.append((eur_h, co2_kg_h))
+
+    def command(
+        self, name: str, expression: Any, convert: Callable[[Floats], Any] | None = None
+    ) -> None:
+        if self.offers(name):
+            self._assembly.commands.append(Command(self._device, name, expression, convert))

@@ -1,0 +1,192 @@
+"""Keeps the district within its limits: by ADMM, or as equations of one central problem."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import cosim
+from cosim_controllers import admm
+from cosim_controllers.auto import linear
+from cosim_controllers.auto.assembly import Assembly
+from cosim_controllers.auto.linear import Linear, as_linear
+from cosim_controllers.auto.objective import Costs, Meter, Piece, variable_of
+from cosim_controllers.auto.program import Numbers, Solution
+from cosim_controllers.auto.stages import Stages
+from cosim_controllers.checks import number
+from cosim_controllers.numerics import Floats
+
+POWER, HEAT = 0, 1
+# In prices of a kWh: that of a kWh beyond a limit, which is below that of comfort, and the change
+# that moves a party's plan by all of its flexible power in one iteration.
+LIMIT_PRICE, PROXIMAL_PRICE = 3.0, 0.3
+TOLERANCE = 0.02
+
+
+class _Kind(NamedTuple):
+    """`sensor` measures the worst of the limit's rows, and `sign` is -1 for a lower limit."""
+
+    rows: str
+    sensor: str
+    sign: int = 1
+
+
+KINDS = {
+    "import_kw": _Kind("power", "import_kw"),
+    "export_kw": _Kind("power", "import_kw", -1),
+    "heat_kw": _Kind("heat", "heat_supply_kw"),
+    "transformer_pct": _Kind("transformer", "trafo_loading_pct"),
+    "line_pct": _Kind("line", "line_loading_pct"),
+    "voltage_min_pu": _Kind("voltage", "voltage_min_pu", -1),
+    "voltage_max_pu": _Kind("voltage", "voltage_max_pu"),
+}
+
+
+def read_limits(given: Any) -> dict[str, float]:
+    if not isinstance(given, Mapping) or not given.keys() <= KINDS.keys():
+        raise cosim.InputError(
+            f"options.limits must give numbers for any of {', '.join(KINDS)}, but is {given!r:.80}"
+        )
+    return {
+        name: number(f"limits.{name}", value, *((0.5, 1.5) if name.endswith("_pu") else (0, 1e9)))
+        for name, value in given.items()
+        if value is not None
+    }
+
+
+class _Rows(NamedTuple):
+    """One limit: `idle + weights . plans` stays at or below `most`, in the limit's own unit."""
+
+    kind: _Kind
+    weights: Floats  # (row, party, source); the plant is the last party
+    idle: Floats
+    most: float
+
+
+def _rows(name: str, limit: float, district: cosim.District, grid: Any) -> _Rows:
+    kind, parties = KINDS[name], len(district.buildings) + 1
+    per_kw, idle = np.ones((1, parties)), np.zeros(1)
+    if kind.rows not in ("power", "heat"):
+        own = np.array(grid.kinds) == kind.rows
+        own &= grid.per_kw.any(axis=1)
+        per_kw, idle = grid.per_kw[own], grid.idle[own]
+        if not own.any():
+            raise cosim.InputError(f"options.limits.{name}: no {kind.rows} supplies the buildings")
+    if name.endswith("_pct"):  # in either direction
+        per_kw, idle = np.vstack([per_kw, -per_kw]), np.hstack([idle, -idle])
+    weights = np.zeros((*per_kw.shape, 2))
+    weights[..., HEAT if kind.rows == "heat" else POWER] = kind.sign * per_kw
+    return _Rows(kind, weights, kind.sign * idle, -limit if name == "voltage_min_pu" else limit)
+
+
+class Coordination:
+    """All rows are scaled to kW at the party that weighs most. `last` is kept from step to step."""
+
+    def __init__(self, district: cosim.District, limits: Mapping[str, float]) -> None:
+        grid = None
+        if any(KINDS[name].rows not in ("power", "heat") for name in limits):
+            if district.grid_model is None:
+                raise cosim.InputError("options.limits: the grid's model is not available here")
+            grid = district.grid_model()
+        self._limits = [_rows(name, limit, district, grid) for name, limit in limits.items()]
+        weights = np.concatenate([limit.weights for limit in self._limits])
+        self._per_kw = np.abs(weights).max(axis=(1, 2))
+        self._weights = weights / self._per_kw[:, np.newaxis, np.newaxis]
+        most = np.concatenate([limit.most - limit.idle for limit in self._limits])
+        self._most_kw = (most / self._per_kw)[:, np.newaxis]
+        self.sensors = [limit.kind.sensor for limit in self._limits]
+        self.last: tuple[Stages, Floats, Floats] | None = None  # with plans and multipliers
+
+    def add_to(self, assembly: Assembly, costs: Costs, central: bool) -> None:
+        program, wiring = assembly.program, assembly.wiring
+        heat = Meter(costs.heat_kw if self._weights[..., HEAT].any() else 0.0, wiring.buildings, [])
+        if isinstance(heat.kw, Linear) and not central:
+            scope = assembly.metered(heat.kw, heat.scope)
+            program.equation(scope, heat.kw - (own := program.variable(scope, -np.inf, np.inf)))
+            heat.pieces.append(Piece(variable_of(own), 0.0, 1))
+        buildings, plant = slice(wiring.count), slice(wiring.count, None)
+        self._meters = [(costs.power[0], buildings, POWER), (costs.power[1], plant, POWER)]
+        self._meters.append((heat, buildings, HEAT))
+        self._assembly, self._price = assembly, float(np.mean(costs.prices[0]))
+        self._fixed_kw = np.zeros((wiring.count + 1, 2, len(program.hours)))
+        for meter, parties, source in self._meters:
+            self._fixed_kw[parties, source] = as_linear(meter.kw).constant
+        # The reserve is the worst recent surprise, which includes the losses.
+        [errors_kw] = assembly.errors("limits", self._measured_kw(costs), None, wiring.plant, [1])
+        self._room_kw = self._most_kw - errors_kw.clip(0)
+        for weights, room_kw in zip(self._weights, self._room_kw, strict=True) if central else ():
+            total_kw = sum(
+                linear.total(
+                    meter.kw * weights[parties, source, np.newaxis], len(meter.scope.present)
+                )
+                for meter, parties, source in self._meters
+            )
+            beyond_kw = program.variable(wiring.plant, 0, np.inf, cost=LIMIT_PRICE * self._price)
+            within_kw = program.variable(wiring.plant, -np.inf, room_kw)
+            program.equation(wiring.plant, total_kw - within_kw - beyond_kw)
+
+    def _measured_kw(self, costs: Costs) -> Floats:
+        """Each row from the meters, moved so that the worst of a limit is what its sensor gave."""
+        wiring, obs = self._assembly.wiring, self._assembly.obs
+        assert obs is not None
+        now_kw, rows = np.zeros((wiring.count + 1, 2)), []
+        now_kw[:, POWER] = np.concatenate(costs.now_kw)[:, 0]
+        now_kw[:-1, HEAT] = costs.now(wiring.heat, wiring.buildings)[:, 0]
+        for kind, weights, idle, _ in self._limits:
+            values = np.tensordot(weights, now_kw)
+            rows.append(values + kind.sign * obs.sensors[kind.sensor] - (values + idle).max())
+        return np.concatenate(rows) / self._per_kw  # type: ignore[no-any-return]
+
+    def solve(self, numbers: Numbers, central: bool, rounds: int) -> tuple[Solution, int]:
+        """The plan, and the number of ADMM iterations."""
+        assembly, done = self._assembly, 0
+        span_kw = sum(linear.span(meter.kw).max(axis=1).sum() for meter, *_ in self._meters)
+        proximal = PROXIMAL_PRICE * self._price * assembly.wiring.count / max(span_kw, 1e-3)
+        never = np.full(len(self._weights), np.inf)
+        sharing = admm.Sharing(self._weights, proximal, never, LIMIT_PRICE * self._price)
+        most_kw = self._room_kw - sharing.totals(self._fixed_kw)
+        if self.last and self.last[2].any():
+            plans_kw, multipliers = (
+                assembly.stages.shifted(v, self.last[0]) for v in self.last[1:]
+            )
+        else:  # no limit has had a price, and perhaps none needs one
+            solution = numbers.solve(numbers.cost, numbers.square)
+            plans_kw, multipliers = self._plans_kw(solution), np.zeros(most_kw.shape)
+        if not central and (multipliers.any() or (sharing.totals(plans_kw) > most_kw).any()):
+            asked: list[Any] = []
+
+            def local_plans(prices: Floats, last_kw: Floats) -> Floats:
+                costs = self._priced(numbers, prices, last_kw, proximal)
+                asked[:] = costs, numbers.solve(*costs, whole=False)
+                return self._plans_kw(asked[1])
+
+            state = admm.AdmmState(plans_kw, plans_kw.copy(), np.zeros(plans_kw.shape), multipliers)
+            delivered = admm.Delivered(*np.ones((2, rounds, len(plans_kw)), dtype=bool))
+            limits = admm.Limits(np.full(most_kw.shape, -np.inf), most_kw)
+            done = admm.iterate(local_plans, sharing, limits, state, delivered, TOLERANCE)
+            has_whole = any(variable.whole for variable in assembly.program.variables)
+            solution = numbers.solve(*asked[0]) if has_whole else asked[1]
+        self.last = assembly.stages, plans_kw, multipliers
+        planned_kw = sharing.totals(self._plans_kw(solution) + self._fixed_kw)[:, 0]
+        assembly.memory.errors["limits"].expect(planned_kw, assembly.hours_of_day[0])
+        return solution, done
+
+    def _plans_kw(self, solution: Solution) -> Floats:
+        """The flexible part, by party, source and stage. A party without a plan has none."""
+        plans_kw = np.zeros(self._fixed_kw.shape)
+        for meter, parties, source in self._meters:
+            plans_kw[parties, source] = solution.value(meter.kw, meter.scope)
+        return np.nan_to_num(plans_kw - self._fixed_kw)
+
+    def _priced(
+        self, numbers: Numbers, prices: Floats, last_kw: Floats, proximal: float
+    ) -> tuple[Floats, Floats]:
+        """The costs, with the prices and the cost of leaving the last plan."""
+        cost, square, part = numbers.cost.copy(), numbers.square.copy(), numbers.layout.part
+        for meter, parties, source in self._meters:
+            aim_kw = last_kw[parties, source] + self._fixed_kw[parties, source]
+            for variable, start_kw, sign in meter.pieces:
+                slope = prices[parties, source] + proximal * (start_kw - aim_kw)
+                part(cost, variable)[:] += sign * slope
+                part(square, variable)[:] += proximal
+        return cost, square

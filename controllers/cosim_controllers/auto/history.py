@@ -1,0 +1,72 @@
+"""What the controller learns as it goes: the errors of its plans, and yesterday's signals."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cosim_controllers.numerics import Floats
+
+MEMORY_DAYS = 14
+_NEAR_H = 1  # either side of an hour
+_POOLED_DAYS = 2  # until then, the errors of all hours count for each
+_FADING_H = 1.0
+
+
+class Errors:
+    """By how much something turned out above its plan: quantiles for each hour of the day."""
+
+    def __init__(self, rows: int, step_s: int, shares: Sequence[float]) -> None:
+        self._day, self._shares = max(86400 // step_s, 1), np.array(shares)
+        self._errors = np.zeros((rows, MEMORY_DAYS * self._day), dtype=np.float32)
+        self._hours = np.zeros(MEMORY_DAYS * self._day, dtype=np.int64)
+        self._quantiles = np.zeros((len(shares), rows, 24))
+        self._count, self._hour = 0, 0
+        self._planned: Floats | None = None
+
+    def expect(self, planned: Floats, hour: int) -> None:
+        self._planned, self._hour = np.ravel(planned), hour
+
+    def observe(self, actual: Floats) -> None:
+        """Where either is unknown, as after a failed plan or power flow, the error counts as 0."""
+        if self._planned is None:
+            return
+        slot = self._count % len(self._hours)
+        self._errors[:, slot] = np.nan_to_num(np.ravel(actual) - self._planned)
+        self._hours[slot], self._count, self._planned = self._hour, self._count + 1, None
+        known = self._errors[:, : self._count]
+        if self._count < _POOLED_DAYS * self._day:
+            self._quantiles[:] = self._of(known)[..., np.newaxis]
+        elif self._count % self._day == 0:
+            for hour in range(24):
+                near = (self._hours[: self._count] - hour + _NEAR_H) % 24 <= 2 * _NEAR_H
+                self._quantiles[..., hour] = self._of(known[:, near] if near.any() else known)
+
+    def at(self, hours: NDArray[np.int64]) -> Floats:
+        """By share, row and each of these hours of the day."""
+        return self._quantiles[..., hours]
+
+    def _of(self, errors: NDArray[np.float32]) -> NDArray[np.float32]:
+        places = np.round(self._shares * (errors.shape[1] - 1)).astype(int)
+        return np.sort(errors, axis=1)[:, places].T
+
+
+class Yesterday:
+    """Forecasts a signal that has no forecast: the last day again, from its present value."""
+
+    def __init__(self, rows: int, step_s: int) -> None:
+        self._past, self._step_s = np.full((rows, max(86400 // step_s, 1)), np.nan), step_s
+
+    def forecast(self, now: Floats, steps: int) -> Floats:
+        """Called once a step."""
+        day_before = self._past[:, :1]
+        self._past = np.hstack([self._past[:, 1:], now])
+        ahead = np.arange(steps)
+        fading = np.exp(-(ahead + 1) * self._step_s / (3600 * _FADING_H))
+        made = (
+            self._past.take(ahead, axis=1, mode="wrap") + np.nan_to_num(now - day_before) * fading
+        )
+        # The correction must not lead beyond all that was seen, as to a negative flow.
+        seen = np.fmin.reduce(self._past, axis=1), np.fmax.reduce(self._past, axis=1)
+        bounded: Floats = np.where(np.isnan(made), now, made).T.clip(*seen).T
+        return bounded

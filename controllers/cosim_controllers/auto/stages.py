@@ -1,0 +1,48 @@
+"""The stages of a plan: short ones first, long ones later, and a last one for what is left."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cosim_controllers.numerics import Floats
+
+SHORT_STAGES = 8
+# Up to each hour of the horizon, the length of a stage in hours.
+_LENGTHS_H = ((2, 0.25), (24, 1), (48, 3), (np.inf, 6))
+# Energy left at the horizon is worth what it spares in this time, at the last day's mean values.
+VALUATION_H = 48.0
+
+
+class Stages(NamedTuple):
+    edges: NDArray[np.int64]  # in steps, without the last stage
+    hours: Floats
+    means: Floats  # (step, stage): turns values by step into means by stage
+
+    def shifted(self, values: Floats, earlier: "Stages") -> Floats:
+        """Values by the stages of one step ago, by these stages."""
+        stage = np.searchsorted(earlier.edges, np.arange(1, len(self.means) + 1), side="right") - 1
+        moved: Floats = values[..., np.minimum(stage, len(earlier.hours) - 2)] @ self.means
+        moved[..., -1] = values[..., -1]
+        return moved
+
+
+@lru_cache(maxsize=256)
+def stages(step_s: int, steps: int, past_hour: int) -> Stages:
+    """Long stages end on the hour, as prices do. `past_hour` steps of this hour are over."""
+    edges, aligned = list(range(min(SHORT_STAGES, steps) + 1)), []
+    hour = max(round(3600 / step_s), 1)
+    while edges[-1] < steps:
+        hours = next(length for until, length in _LENGTHS_H if edges[-1] * step_s < until * 3600)
+        length = max(round(hours * 3600 / step_s), 1)
+        edges.append(min((edges[-1] // length + 1) * length, steps))
+        aligned.append(length >= hour and edges[-1] < steps)
+    for n, on_hour in enumerate(aligned, start=len(edges) - len(aligned)):
+        edges[n] = max(edges[n] - on_hour * (past_hour % hour), edges[n - 1] + 1)
+    lengths = np.diff(edges)
+    means = np.zeros((steps, len(edges)))
+    means[np.arange(steps), np.arange(len(lengths)).repeat(lengths)] = 1 / lengths.repeat(lengths)
+    day = min(max(86400 // step_s, 1), steps)
+    means[-day:, -1] = 1 / day
+    return Stages(np.array(edges), np.append(lengths * step_s / 3600, VALUATION_H), means)
