@@ -6,9 +6,8 @@ would flatter, since a load draws more current as its voltage falls.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from collections.abc import Iterator
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
