@@ -71,7 +71,7 @@ class AutoMpc(cosim.DistrictController):
             try:
                 with np.errstate(all="ignore"):
                     assembly.plan_devices()
-                    Costs(assembly, self._objective, self._one_meter)
+                    Costs(assembly, self._objective, self._one_meter, False)
                 return assembly
             except LeftAlone as left:
                 reason, device = left.args
@@ -102,8 +102,9 @@ class AutoMpc(cosim.DistrictController):
         return assembly
 
     def _solve(self, assembly: Assembly) -> tuple[Solution, int]:
-        costs, program = Costs(assembly, self._objective, self._one_meter), assembly.program
-        coordination = self._coordination
+        coordination, program = self._coordination, assembly.program
+        priced = coordination is not None and not self._central
+        costs = Costs(assembly, self._objective, self._one_meter, priced)
         if coordination:
             coordination.add_to(assembly, costs, self._central)
         if (structure := program.structure()) not in self._layouts:

@@ -65,9 +65,13 @@ def variable_of(expression: Linear) -> Variable:
 
 
 class Costs:
-    """Adds the objective to an assembly. `prices` is what a kWh is worth in buildings and plant."""
+    """Adds the objective to an assembly. `prices` is what a kWh is worth in buildings and plant.
 
-    def __init__(self, assembly: Assembly, weights: Objective, one_meter: bool) -> None:
+    With `priced`, ADMM will add its prices to the meters' pieces.
+    """
+
+    def __init__(self, assembly: Assembly, weights: Objective, one_meter: bool, priced: bool) -> None:
+        self._priced = priced
         self._assembly, self._weights, self._program = assembly, weights, assembly.program
         wiring = assembly.wiring
         power_kw = assembly.add_up(wiring.power, wiring.buildings)
@@ -142,10 +146,30 @@ class Costs:
             metered_kw += (piece := program.variable(scope, 0, width_kw, cost=cost))
             meter.pieces.append(Piece(variable_of(piece), start_kw, 1))
         program.equation(scope, meter.kw - metered_kw)
+        if not (weights.flat or self._priced):  # these need the pieces in their order
+            self._switch_wholly(meter, scope)
         for variable, start_kw, sign in meter.pieces if weights.flat else ():
             variable.cost = variable.cost + 2 * weights.flat * sign * start_kw
             variable.square = 2 * weights.flat
         return price
+
+    def _switch_wholly(self, meter: Meter, scope: Scope) -> None:
+        """A device that is on for a share of a stage cannot match a small surplus or demand.
+
+        While it runs, what exceeds them passes the meter.
+        """
+        terms = meter.kw.terms.items()
+        switched = [(v, kw) for (v, _), kw in terms if v.whole and v.scope.central == scope.central]
+        if not switched or any(v.scope.central != scope.central for (v, _), _ in terms):
+            return
+        for variable, start_kw, sign in meter.pieces[0], meter.pieces[-1]:
+            least_kw = sign * (meter.kw.constant - start_kw) + sum(
+                v.scope.masked(np.fmin(sign * kw * v.low, sign * kw * v.high)) for (v, _), kw in terms
+            )
+            beyond = {(v, 0): np.maximum(sign * kw + least_kw.clip(max=0), 0) for v, kw in switched}
+            if any((sign * np.asarray(kw) > 0).any() for _, kw in switched):
+                spare_kw = self._program.variable(scope, 0, np.inf)
+                self._program.equation(scope, Linear(beyond | {(variable, 0): -1.0}) + spare_kw)
 
     def _price_connection(self, district_kw: Linear, now_kw: Floats) -> None:
         """Peak and ramps are those of the district as a whole."""
