@@ -51,8 +51,13 @@ def with_devices(
     devices: dict[Row, list[Device]] = {row: [] for row in sites}
     meters: dict[Row, dict[str, Terms]] = {}
     for row in sites:
-        slot = signals.layout.slot("plant_kw" if row is None else "net_kw", row)
-        meters[row] = {"power": names.terms(signals.derived[slot].expanded(signals.derived), row)}
+        totals = {"power": "plant_kw" if row is None else "net_kw"}
+        if row is not None and case.settings.grid.balanced_kw is not None:
+            totals["balanced"] = "balanced_kw"
+        sums = {key: signals.derived[signals.layout.slot(n, row)] for key, n in totals.items()}
+        meters[row] = {
+            k: names.terms(own.expanded(signals.derived), row) for k, own in sums.items()
+        }
     for fmu in district.fmus:
         devices[fmu.row].append(_device(fmu, district, names, planning[fmu.key]))
         for variable, source in fmu.inputs if fmu.key == "heat_network" else ():

@@ -41,7 +41,8 @@ class Building:
     `setpoints` gives the lowest and highest value of each. `step_s` is the controller's period.
     `duration_s` is the most that the run lasts, with its warm-up, if that is known. `units` holds
     the unit that a user's FMU declares for a sensor or setpoint whose name ends in none. `meters`
-    has what it takes from the grid as `power`, and from the heat network as `heat`, in kW.
+    has what it takes from the grid as `power`, the part of that on all phases as `balanced`, and
+    what it takes from the heat network as `heat`, in kW.
     """
 
     name: str

@@ -50,7 +50,7 @@ bool model_start(Model *model) {
 bool model_step(Model *model, double step_s) {
     Values *v = model->values;
     double step_h = step_s / 3600;
-    double asked_kw = clamp(v->request_kw, -largest_kw(v, v->full_charge_factor),
+    double asked_kw = clamp(v->request_kw + v->offset_kw, -largest_kw(v, v->full_charge_factor),
                             largest_kw(v, v->full_discharge_factor));
     Outcome unlimited = outcome(v, asked_kw, step_h);
     Outcome step = -asked_kw > v->power_limit_kw ? outcome(v, -v->power_limit_kw, step_h) : unlimited;

@@ -23,7 +23,8 @@ class Planning(cosim.PlanningModel):
         most_in_kw = nominal_kw * (1 - tapered * (1 - of("full_charge_factor")))
         most_in_kw = np.minimum(most_in_kw, power_limit_kw(device))
         most_out_kw = nominal_kw * (1 - tapered * (1 - of("full_discharge_factor")))
-        request_kw = None if device.offers("request_kw") else device.input("request_kw")
+        steered = device.offers("request_kw") or device.offers("offset_kw")
+        request_kw = None if steered else device.input("request_kw") + device.ahead("offset_kw")
         if request_kw is not None and not device.planned(request_kw):
             asked_kw = np.clip(request_kw, -most_in_kw, most_out_kw)
             given_kw = _follow(asked_kw, now_kwh, capacity_kwh, efficiency, device.hours)
@@ -39,12 +40,15 @@ class Planning(cosim.PlanningModel):
         gain_kw = charge_kw * efficiency - discharge_kw / efficiency
         device.give(storing_kw=gain_kw, loss_kw=charge_kw - discharge_kw - gain_kw)
         device.balance(level_kwh, now_kwh, gain_kw)
-        device.command("request_kw", discharge_kw - charge_kw)
+        if device.offers("request_kw"):
+            device.command("request_kw", discharge_kw - charge_kw)
+        elif steered:  # it then holds its meter at the plan, whatever the forecast's error
+            device.command("offset_kw", discharge_kw - charge_kw - device.input("request_kw"))
 
     def rules(self, device: cosim.DeviceRules) -> Mapping[str, Any]:
         """It covers what its meter would have shown without it in the last period."""
         own_kw = device.now("charge_kw") - device.now("discharge_kw")
-        return {"request_kw": device.meter_kw() - own_kw}
+        return {"request_kw": device.meter_kw() - own_kw, "offset_kw": 0.0}
 
 
 def _follow(

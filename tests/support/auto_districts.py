@@ -122,7 +122,9 @@ def _heat_pump_eur(result, own, size):
     least[-1] = runs
     rows = sparse.hstack([-sparse.eye(steps), sparse.eye(steps) - sparse.eye(steps, k=-1)])
     bounds = [(0, 1)] * steps + list(zip(least, most, strict=True))
-    best = optimize.linprog(np.append(on_eur, 0 * on_eur), A_eq=rows, b_eq=0 * on_eur, bounds=bounds)
+    best = optimize.linprog(
+        np.append(on_eur, 0 * on_eur), A_eq=rows, b_eq=0 * on_eur, bounds=bounds
+    )
     share = drawn_kwh / run_kwh + (runs - drawn_kwh.sum() / run_kwh) / steps
     return off_eur.sum() + on_eur @ share, off_eur.sum() + best.fun
 

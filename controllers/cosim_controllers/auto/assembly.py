@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 import cosim
 from cosim_controllers.auto import linear
-from cosim_controllers.auto.history import Errors, Yesterday
+from cosim_controllers.auto.history import Errors, MeterErrors, Yesterday
 from cosim_controllers.auto.linear import Linear, Scope, as_linear, with_constant
 from cosim_controllers.auto.program import Program
 from cosim_controllers.auto.stages import Stages
@@ -129,16 +129,23 @@ class Assembly:
         present = [variable.scope.present for variable, _ in expression.terms]
         return scope if scope.central else self.wiring.scope(np.any(present, axis=0))
 
-    def errors(self, key: str, actual: Any, planned: Any, scope: Scope, shares: Any) -> Floats:
+    def errors(
+        self, key: str, actual: Any, planned: Any, scope: Scope, shares: Any, meter: bool = False
+    ) -> Floats:
         """Quantiles of what the sensors gave above the plans, by share, building and stage."""
         if key not in self.memory.errors:
             step_s = round(self.wiring.period_h * 3600)
-            self.memory.errors[key] = Errors(len(actual), step_s, shares)
+            self.memory.errors[key] = (MeterErrors if meter else Errors)(
+                len(actual), step_s, shares
+            )
         errors = self.memory.errors[key]
         errors.observe(actual)
         if planned is not None:
             self.watched.append((errors, planned, scope))
-        return errors.at(self.hours_of_day)
+        quantiles = errors.at(self.hours_of_day)
+        if isinstance(errors, MeterErrors):
+            quantiles[..., 0] = errors.first(planned.constant[:, 0], self.hours_of_day[0])
+        return quantiles
 
 
 class DevicePlan(View):

@@ -16,7 +16,7 @@ from cosim_controllers.auto.stages import Stages
 from cosim_controllers.checks import number
 from cosim_controllers.numerics import Floats
 
-POWER, HEAT = 0, 1
+POWER, HEAT, BALANCED = _SOURCES = range(3)  # the last is the part of the power on all phases
 # In prices of a kWh: that of a kWh beyond a limit, which is below that of comfort, and the change
 # that moves a party's plan by all of its flexible power in one iteration.
 LIMIT_PRICE, PROXIMAL_PRICE = 3.0, 0.3
@@ -65,18 +65,21 @@ class _Rows(NamedTuple):
 
 def _rows(name: str, limit: float, district: cosim.District, grid: Any) -> _Rows:
     kind, parties = KINDS[name], len(district.buildings) + 1
-    per_kw, idle = np.ones((1, parties)), np.zeros(1)
+    weights, idle = np.zeros((1, parties, len(_SOURCES))), np.zeros(1)
+    weights[..., HEAT if kind.rows == "heat" else POWER] = 1
     if kind.rows not in ("power", "heat"):
         own = np.array(grid.kinds) == kind.rows
         own &= grid.per_kw.any(axis=1)
-        per_kw, idle = grid.per_kw[own], grid.idle[own]
+        weights, idle = weights * grid.per_kw[own, :, np.newaxis], grid.idle[own]
+        if grid.per_balanced_kw is not None:
+            weights[:, :-1, BALANCED] = (grid.per_balanced_kw - grid.per_kw)[own, :-1]
         if not own.any():
             raise cosim.InputError(f"options.limits.{name}: no {kind.rows} supplies the buildings")
     if name.endswith("_pct"):  # in either direction
-        per_kw, idle = np.vstack([per_kw, -per_kw]), np.hstack([idle, -idle])
-    weights = np.zeros((*per_kw.shape, 2))
-    weights[..., HEAT if kind.rows == "heat" else POWER] = kind.sign * per_kw
-    return _Rows(kind, weights, kind.sign * idle, -limit if name == "voltage_min_pu" else limit)
+        weights, idle = np.vstack([weights, -weights]), np.hstack([idle, -idle])
+    return _Rows(
+        kind, kind.sign * weights, kind.sign * idle, -limit if name == "voltage_min_pu" else limit
+    )
 
 
 class Coordination:
@@ -99,16 +102,21 @@ class Coordination:
 
     def add_to(self, assembly: Assembly, costs: Costs, central: bool) -> None:
         program, wiring = assembly.program, assembly.wiring
-        heat = Meter(costs.heat_kw if self._weights[..., HEAT].any() else 0.0, wiring.buildings, [])
-        if isinstance(heat.kw, Linear) and not central:
-            scope = assembly.metered(heat.kw, heat.scope)
-            program.equation(scope, heat.kw - (own := program.variable(scope, -np.inf, np.inf)))
-            heat.pieces.append(Piece(variable_of(own), 0.0, 1))
         buildings, plant = slice(wiring.count), slice(wiring.count, None)
         self._meters = [(costs.power[0], buildings, POWER), (costs.power[1], plant, POWER)]
-        self._meters.append((heat, buildings, HEAT))
+        for source, weights in (HEAT, wiring.heat), (BALANCED, wiring.balanced):
+            if not self._weights[..., source].any():
+                continue
+            meter = Meter(assembly.add_up(weights, wiring.buildings), wiring.buildings, [])
+            self._meters.append((meter, buildings, source))
+            if isinstance(meter.kw, Linear) and not central:
+                scope = assembly.metered(meter.kw, meter.scope)
+                program.equation(
+                    scope, meter.kw - (own := program.variable(scope, -np.inf, np.inf))
+                )
+                meter.pieces.append(Piece(variable_of(own), 0.0, 1))
         self._assembly, self._price = assembly, float(np.mean(costs.prices[0]))
-        self._fixed_kw = np.zeros((wiring.count + 1, 2, len(program.hours)))
+        self._fixed_kw = np.zeros((wiring.count + 1, len(_SOURCES), len(program.hours)))
         for meter, parties, source in self._meters:
             self._fixed_kw[parties, source] = as_linear(meter.kw).constant
         # The reserve is the worst recent surprise, which includes the losses.
@@ -129,9 +137,10 @@ class Coordination:
         """Each row from the meters, moved so that the worst of a limit is what its sensor gave."""
         wiring, obs = self._assembly.wiring, self._assembly.obs
         assert obs is not None
-        now_kw, rows = np.zeros((wiring.count + 1, 2)), []
+        now_kw, rows = np.zeros((wiring.count + 1, len(_SOURCES))), []
         now_kw[:, POWER] = np.concatenate(costs.now_kw)[:, 0]
         now_kw[:-1, HEAT] = costs.now(wiring.heat, wiring.buildings)[:, 0]
+        now_kw[:-1, BALANCED] = costs.now(wiring.balanced, wiring.buildings)[:, 0]
         for kind, weights, idle, _ in self._limits:
             values = np.tensordot(weights, now_kw)
             rows.append(values + kind.sign * obs.sensors[kind.sensor] - (values + idle).max())

@@ -1,16 +1,19 @@
 """What the controller learns as it goes: the errors of its plans, and yesterday's signals."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cosim_controllers.numerics import Floats
+from cosim_controllers.numerics import Floats, compiled
 
 MEMORY_DAYS = 14
 _NEAR_H = 1  # either side of an hour
 _POOLED_DAYS = 2  # until then, the errors of all hours count for each
 _FADING_H = 1.0
+_LEAST_ANALOGUES = 16
+_HOUR_APART = 0.2  # counts as much as this many mean errors
 
 
 class Errors:
@@ -49,6 +52,62 @@ class Errors:
     def _of(self, errors: NDArray[np.float32]) -> NDArray[np.float32]:
         places = np.round(self._shares * (errors.shape[1] - 1)).astype(int)
         return np.sort(errors, axis=1)[:, places].T
+
+
+class MeterErrors(Errors):
+    """For the first stage, it goes by the past steps that were most like this one.
+
+    Steps are alike in their hour, in the meter's last value without the planned devices, and in the
+    change of that value which the forecast expects.
+    """
+
+    def __init__(self, rows: int, step_s: int, shares: Sequence[float]) -> None:
+        super().__init__(rows, step_s, shares)
+        self._likeness_kw = np.zeros((2, *self._errors.shape), dtype=np.float32)
+        self._fixed_kw = np.zeros(rows)
+
+    def first(self, fixed_kw: Floats, hour: int) -> Floats:
+        """By share and row. Called once a step, after `observe`."""
+        slots = len(self._hours)
+        last_kw = self._fixed_kw + self._errors[:, (self._count - 1) % slots]
+        self._fixed_kw = np.nan_to_num(fixed_kw)
+        now_kw = np.array([2 * (self._fixed_kw - last_kw), last_kw], dtype=np.float32)
+        quantiles = self._quantiles[..., hour]
+        if self._count >= _LEAST_ANALOGUES:
+            known = slice(self._count)
+            hours_apart = abs((self._hours[known] - hour + 12) % 24 - 12).astype(np.float32)
+            quantiles = _of_analogues(
+                self._errors[:, known],
+                self._likeness_kw[..., known],
+                now_kw,
+                hours_apart,
+                self._shares,
+            )
+        self._likeness_kw[..., self._count % slots] = now_kw
+        return quantiles
+
+
+@compiled
+def _of_analogues(errors: Any, likeness: Any, now: Any, hours_apart: Any, shares: Floats) -> Floats:
+    rows, known = errors.shape
+    count, quantiles = int(1.5 * known**0.5), np.empty((len(shares), rows))
+    distance, nearest = np.empty(known, dtype=np.float32), np.empty(count)
+    for row in range(rows):
+        hour_kw = np.float32(_HOUR_APART * np.abs(errors[row]).mean())
+        for n in range(known):
+            apart_kw = abs(likeness[0, row, n] - now[0, row]) + abs(
+                likeness[1, row, n] - now[1, row]
+            )
+            distance[n] = apart_kw + hour_kw * hours_apart[n]
+        farthest, found = np.partition(distance, count - 1)[count - 1], 0
+        for n in range(known):
+            if distance[n] <= farthest and found < count:
+                nearest[found] = errors[row, n]
+                found += 1
+        nearest.sort()
+        for n, share in enumerate(shares):
+            quantiles[n, row] = nearest[round(share * (count - 1))]
+    return quantiles
 
 
 class Yesterday:

@@ -15,7 +15,7 @@ from cosim_controllers.numerics import Floats
 
 # Power is priced as the mean over these quantiles of the meter's recent errors.
 HEDGE_SHARES = (0.125, 0.375, 0.625, 0.875)
-LATER_ERRORS = 1.0  # of a later stage, over those of the first
+LATER_ERRORS = 1.0
 PEAK_SHARE = 0.9  # the quantile of the errors that a peak is planned with
 _NO_ERROR_KW = 1e-3
 # In prices of a kWh: what any energy costs, so that no objective wastes it, and the least spread.
@@ -70,13 +70,15 @@ class Costs:
     With `priced`, ADMM will add its prices to the meters' pieces.
     """
 
-    def __init__(self, assembly: Assembly, weights: Objective, one_meter: bool, priced: bool) -> None:
+    def __init__(
+        self, assembly: Assembly, weights: Objective, one_meter: bool, priced: bool
+    ) -> None:
         self._priced = priced
         self._assembly, self._weights, self._program = assembly, weights, assembly.program
         wiring = assembly.wiring
         power_kw = assembly.add_up(wiring.power, wiring.buildings)
         plant_kw = assembly.add_up(wiring.plant_power, wiring.plant)
-        self.heat_kw = assembly.add_up(wiring.heat, wiring.buildings)
+        heat_kw = assembly.add_up(wiring.heat, wiring.buildings)
         self.power = [Meter(power_kw, wiring.buildings, []), Meter(plant_kw, wiring.plant, [])]
         district_kw = linear.total(power_kw, wiring.count) + plant_kw
         now = [self.now(wiring.power, wiring.buildings), self.now(wiring.plant_power, wiring.plant)]
@@ -92,7 +94,7 @@ class Costs:
             )
         heat = weights.cost * self._rate("heat_eur_kwh", wiring.buildings)
         heat += weights.co2 * self._rate("heat_co2_kg_kwh", wiring.buildings)
-        self._program.add_cost((heat + _THRIFT / 4 * self.prices[0]) * self.heat_kw)
+        self._program.add_cost((heat + _THRIFT / 4 * self.prices[0]) * heat_kw)
         for eur_h, kg_h in assembly.spent:
             thrift = _THRIFT * np.max(self.prices[1]) / _LEAST_EUR_KWH * (not weights.cost)
             self._program.add_cost((weights.cost + thrift) * eur_h + weights.co2 * kg_h)
@@ -131,7 +133,7 @@ class Costs:
         # One meter cannot buy and sell at once, which a higher export price would reward.
         sell = np.minimum(weights.cost * sell + _THRIFT * price, buy - _SPREAD * price)
         key = f"meter {scope.central}"
-        errors_kw = self._assembly.errors(key, now_kw, meter.kw, scope, HEDGE_SHARES)
+        errors_kw = self._assembly.errors(key, now_kw, meter.kw, scope, HEDGE_SHARES, meter=True)
         corners_kw = [np.zeros((1, 1))]
         if (weights.cost or weights.co2) and np.abs(errors_kw).max() > _NO_ERROR_KW:
             errors_kw[..., 1:] *= LATER_ERRORS
@@ -164,7 +166,8 @@ class Costs:
             return
         for variable, start_kw, sign in meter.pieces[0], meter.pieces[-1]:
             least_kw = sign * (meter.kw.constant - start_kw) + sum(
-                v.scope.masked(np.fmin(sign * kw * v.low, sign * kw * v.high)) for (v, _), kw in terms
+                v.scope.masked(np.fmin(sign * kw * v.low, sign * kw * v.high))
+                for (v, _), kw in terms
             )
             beyond = {(v, 0): np.maximum(sign * kw + least_kw.clip(max=0), 0) for v, kw in switched}
             if any((sign * np.asarray(kw) > 0).any() for _, kw in switched):

@@ -94,6 +94,7 @@ class Wiring:
                 self.givers.setdefault(signal, []).append(device)
         self.power = _weights([site.meters.get("power", {}) for site in sites])
         self.heat = _weights([site.meters.get("heat", {}) for site in sites])
+        self.balanced = _weights([site.meters.get("balanced", {}) for site in sites])
         self.plant_power = _weights([district.meters.get("power", {})])
         self.read: set[str] = set()  # the sensors that a trial without any has asked for
         self._leave, self._scopes = leave, dict[bytes, Scope]()

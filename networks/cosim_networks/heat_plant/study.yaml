@@ -97,16 +97,16 @@ grid:
   plant_design_kw: 0.55 * space_heat_nominal_kw
 
 controller:
-  fallback: &merit_order cosim_controllers.heat_plant.merit_order:MeritOrder
+  fallback: auto-rules
 
 scenarios:
   rules:
-    controller.use: *merit_order
+    controller.use: auto-rules
   price-perfect:
-    controller.use: &milp cosim_controllers.heat_plant.milp:PriceMilp
+    controller: &hourly {use: auto-mpc, period_s: 3600}
     forecast.use: perfect
   price-naive:
-    controller.use: *milp
+    controller: *hourly
     forecast.use: naive
 
 kpis:  # the plant has a meter of its own, so the households' electricity is in neither of the first two
