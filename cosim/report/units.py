@@ -7,7 +7,7 @@ _SUFFIXES = {
     "_kg_kwh": "kg/kWh",
     "_kw": "kW", "_mw": "MW", "_w": "W", "_kwh": "kWh", "_mwh": "MWh", "_kvar": "kvar",
     "_kva": "kVA", "_bar": "bar", "_c": "°C", "_k": "K", "_pu": "pu", "_pct": "%", "_h": "h",
-    "_s": "s", "_m3": "m³", "_m": "m", "_kg": "kg", "_t": "t", "_eur": "EUR",
+    "_s": "s", "_m3": "m³", "_m": "m", "_kg": "kg", "_t": "t", "_eur": "EUR", "_kh": "Kh",
 }  # fmt: skip
 _KEEP_UNIT = {"abs", "min", "max", "total", "highest", "lowest", "mean", "peak", "least"}
 

@@ -17,7 +17,7 @@ BATTERY = {
 def run(tmp_path, keys):
     """From 01:00 to 03:00, two of three homes want 150 kW each of a 250 kVA transformer."""
     (tmp_path / "homes.csv").write_text("building,store_kwh\na,1000\nb,0\nc,1000\n")
-    wanted = {"base": 6, "from_1_h": 1, "to_1_h": 3, "add_1": 144}
+    wanted = {"base": 3, "from_1_h": 1, "to_1_h": 3, "add_1": 147}
     study = {
         "time": {"days": 0.25},
         "profiles": {"generate": {"wanted_kw": {"shape": "schedule", "options": wanted}}},
@@ -32,10 +32,24 @@ def run(tmp_path, keys):
 def test_it_dims_once_and_releases_when_the_demand_has_gone(tmp_path):
     series = run(tmp_path, {})
     assert (series["district.trafo_loading_pct"] > 100).sum() == 1  # it can only react
-    assert list(series["a.charge_kw"]) == pytest.approx([6] * 4 + [150] + [4.2] * 9 + [6] * 10)
+    assert list(series["a.charge_kw"]) == pytest.approx([3] * 4 + [150] + [4.2] * 7 + [3] * 12)
     assert list(series["district.dimming_on"]) == [0] * 5 + [1] * 9 + [0] * 10
     assert series["c.dimmed_kw"].max() == pytest.approx(145.8)
     assert series["b.charge_kw"].isna().all()
+
+
+class Obedient(cosim.Controller):
+    def step(self, obs):
+        if "asked_kw" not in self.building.setpoints:
+            return {}
+        return {"asked_kw": -min(obs.forecast["wanted_kw"][0], obs.sensors["cap_set_kw"])}
+
+
+def test_it_does_not_hunt_when_controllers_ask_for_no_more_than_the_cap(tmp_path):
+    keys = {"controller.use": Obedient, "district.devices.store.setpoints.asked_kw": "request_kw"}
+    series = run(tmp_path, keys)
+    assert series["district.dimmed_kw"].iloc[6:].max() == 0
+    assert list(series["district.dimming_on"]) == [0] * 5 + [1] * 9 + [0] * 10
 
 
 def test_a_limit_of_the_study_returns_on_release(tmp_path):

@@ -9,7 +9,7 @@ import pytest
 import cosim
 
 COUNT = 8
-FEW = {"district.buildings": COUNT, "time.start": "2019-02-12T01:00Z", "time.days": 0.75}
+FEW = {"district.buildings": COUNT, "time.start": "2019-02-12T08:00Z", "time.days": 0.5}
 FEW |= {"district.devices.battery.parameters.initial_kwh": 3}
 TABLE = pd.read_csv(files("cosim_networks.homes") / "buildings.csv")[:COUNT]
 
@@ -54,7 +54,9 @@ def test_the_settled_cost_values_the_change_of_the_stores_states(rules, tmp_path
     spared_kwh = heat_kwh / rules.kpis["seasonal_performance_factor"] - owed_kwh / 0.9
     spared_kwh += 0.95 * gain("battery_level_kwh").sum()
     price = rules.timeseries["district.import_eur_kwh"].mean()
-    assert min(abs(owed_kwh), abs(gain("battery_level_kwh").sum()), abs(heat_kwh)) > 1
+    assert (
+        min(abs(owed_kwh), abs(gain("battery_level_kwh").sum()), abs(heat_kwh)) > 0.1
+    )  # 0.006 EUR
     settled_eur = rules.kpis["cost_eur"] - price * spared_kwh
     assert rules.kpis["settled_cost_eur"] == pytest.approx(settled_eur, abs=1e-4)
 

@@ -4,9 +4,11 @@ import math
 from typing import Any
 
 import numpy as np
-from cosim_controllers.checks import number
 
 import cosim
+from cosim_controllers.checks import number
+
+_AT_CAP = 0.95  # of the cap; it includes a wallbox at its least current
 
 
 class Dimming(cosim.DistrictController):
@@ -37,7 +39,7 @@ class Dimming(cosim.DistrictController):
     def setup(self, district: cosim.District) -> None:
         self._capped_kw: dict[str, Any] = {}
         self._free_kw: dict[str, Any] = {}
-        withheld = set()
+        self._loads: dict[tuple[str, ...], str | None] = {}  # a device's powers, and its dimmed_kw
         for row, site in [(None, district), *enumerate(district.buildings)]:
             for device in site.devices:
                 if (name := device.setpoints.get("power_limit_kw")) is None:
@@ -50,22 +52,36 @@ class Dimming(cosim.DistrictController):
                         limits[name] = value
                     else:
                         limits.setdefault(name, [0.0] * len(district.buildings))[row] = value
-                if "dimmed_kw" in device.outputs:
-                    withheld.add(device.outputs["dimmed_kw"])
+                meter = site.meters["power"]
+                if powers := tuple(s for s in device.outputs.values() if meter.get(s, 0) > 0):
+                    self._loads[powers] = device.outputs.get("dimmed_kw")
         if not self._free_kw:
             raise cosim.InputError(
                 "no device offers its input power_limit_kw; add a setpoint for it, such as "
                 "`setpoints: {car_limit_kw: power_limit_kw}`"
             )
-        self._withheld = sorted(withheld)
+        self._highest_kw: dict[tuple[str, ...], Any] = dict.fromkeys(self._loads, 0.0)
+
+    def _withheld_kw(self, sensors: dict[str, Any]) -> float:
+        """A controller that knows the cap asks for no more, and then `dimmed_kw` shows nothing.
+
+        So a device that runs at its cap is taken to want the most that it has ever drawn.
+        """
+        total_kw = 0.0
+        for powers, dimmed in self._loads.items():
+            power_kw = sum(sensors[name] for name in powers)
+            self._highest_kw[powers] = highest_kw = np.fmax(self._highest_kw[powers], power_kw)
+            rebound_kw = (highest_kw - power_kw) * (power_kw >= _AT_CAP * self._limit_kw)
+            total_kw += np.nansum(np.fmax(rebound_kw, sensors[dimmed] if dimmed else 0.0))
+        return float(total_kw)
 
     def step(self, obs: cosim.Observation) -> dict[str, Any]:
         loading_pct, import_kw = obs.sensors["trafo_loading_pct"], obs.sensors["import_kw"]
+        wanted_kw = import_kw + self._withheld_kw(obs.sensors)
         # Less consumption would only worsen an overload by export.
         if loading_pct > self._overload_pct and import_kw > 0:
             self._on, self._calm_s, self._pct_per_kw = True, 0, loading_pct / import_kw
         elif self._on and not math.isnan(import_kw):  # a failed power flow changes nothing
-            wanted_kw = import_kw + sum(np.nansum(obs.sensors[name]) for name in self._withheld)
             calm = bool(wanted_kw * self._pct_per_kw < self._release_pct)
             self._calm_s = self._calm_s + self.district.step_s if calm else 0
             self._on = not calm or self._calm_s < self._hold_s

@@ -34,7 +34,7 @@ def _chart(runs: Runs, title: str) -> dict[str, Any]:
             notes.append(f"{shown.label} has no such figure.")
             continue
         try:
-            values = shown.recorded.by_building(formulas[title])
+            values = shown.recorded.by_building(formulas[title]).round(6)  # less is noise
         except InputError as error:
             notes.append(f"{shown.label} is left out: {error}")
             continue

@@ -146,6 +146,12 @@ kpis:
   dimmed_kwh:
     label: Energy withheld by dimming
     formula: hours(pump_dimmed_kw + car_dimmed_kw + battery_dimmed_kw)
+  capped_h:
+    label: Devices' hours at their cap
+    formula: >-
+      hours(total(pump_power_kw > 0.95 * pump_limit_set_kw)
+      + total(car_power_kw > 0.95 * car_limit_set_kw)
+      + total(battery_charge_kw > 0.95 * battery_limit_set_kw))
   curtailed_kwh: {label: PV curtailed, formula: hours(inverter_curtailed_kw)}
   seasonal_performance_factor:
     label: Seasonal performance factor
@@ -158,6 +164,9 @@ report:
     Unmet hot water (kWh): each(unmet_hot_water_kw)
     Missed charge (kWh): each(car_missed_kw)
     Withheld by dimming (kWh): each(pump_dimmed_kw) + each(car_dimmed_kw) + each(battery_dimmed_kw)
+    Devices' time at their cap (h): >-
+      each(pump_power_kw > 0.95 * pump_limit_set_kw) + each(car_power_kw > 0.95 * car_limit_set_kw)
+      + each(battery_charge_kw > 0.95 * battery_limit_set_kw)
   curves:
     Transformer loading: trafo_loading_pct
     Lowest voltage: voltage_min_pu
