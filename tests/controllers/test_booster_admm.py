@@ -66,6 +66,46 @@ def test_an_error_at_the_transformer_becomes_a_reserve_at_that_time_of_day():
     np.testing.assert_allclose(headroom, [np.where(near, 40, 100), np.full(96, 400)], atol=0.01)
 
 
+def limits_after(steps, heat_kw=500.0, given_kw=(np.nan, np.nan)):
+    """With records of 150 kW of import and 1000 kW of heat, and forecasts without an error."""
+    limits = DistrictLimits(np.array(given_kw), np.array([150.0, 1000.0]), 0, 1.5, 900)
+    for step in range(steps):
+        fixed_kw = np.array([100.0, 500.0 if step else heat_kw])
+        limits.announce(fixed_kw, np.zeros(2))
+        limits.read(fixed_kw)
+    return limits
+
+
+def headroom_kw(limits, rods_kw=0):
+    return limits.headroom(np.outer([100, 500], np.ones(96)), np.zeros(96), rods_kw).most_kw
+
+
+def test_hours_that_were_never_seen_are_expected_to_bring_a_new_import_peak():
+    power_kw = headroom_kw(limits_after(24))[0]
+    assert power_kw[0] == 50 and (power_kw[1:72] < 0).all() and (power_kw[72:] == 50).all()
+    assert (headroom_kw(limits_after(96))[0] == 50).all()
+    assert (headroom_kw(limits_after(24, given_kw=(150, np.nan)))[0] == 50).all()
+
+
+@pytest.mark.parametrize(
+    ("steps", "heat_kw", "given_kw", "spare_kw"),
+    [
+        (96, 500, np.nan, 100),
+        (96, 970, np.nan, 30),
+        (96, 1000, np.nan, 0),
+        (97, 1000, np.nan, 100),
+        (96, 500, 900, 0),
+    ],
+)
+def test_rods_beyond_their_headroom_get_the_heat_that_the_last_day_left_to_the_record(
+    steps, heat_kw, given_kw, spare_kw
+):
+    limits, beyond = limits_after(steps, heat_kw, (np.nan, given_kw)), np.arange(96) < 8
+    power_kw, preheat_kw = headroom_kw(limits, np.where(beyond, 250, 50))
+    np.testing.assert_allclose(preheat_kw, 400 + spare_kw * beyond)
+    np.testing.assert_allclose(power_kw, [50 - spare_kw / 2] + 95 * [50])
+
+
 def test_the_pipes_shave_a_peak_by_what_they_hold():
     demand_kw = np.where(np.abs(np.arange(48) - 30.5) < 4, 900.0, 500.0)
     range_c = np.outer([50, 70], np.ones(48))

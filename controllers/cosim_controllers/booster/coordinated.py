@@ -96,7 +96,9 @@ class Coordinated(cosim.DistrictController):
         # Charging the pipes is the source's own affair.
         heat_kw = now["heat_supply_kw"] - now["pipe_storing_kw"]
         self._limits.read(np.array([now["import_kw"], heat_kw]))
-        done = self.solve(local, self._limits.headroom(total_kw[:PV], total_kw[PV]), delivered)
+        rods_kw = state.received_plans_kw[:, POWER].sum(axis=0)
+        limits = self._limits.headroom(total_kw[:PV], total_kw[PV], rods_kw)
+        done = self.solve(local, limits, delivered)
         self._priced_steps[delivered.prices[:done].any(axis=0)] = steps
         self._limits.announce(total_kw[:PV, 0], state.received_plans_kw[:, :, 0].sum(axis=0))
 
