@@ -57,8 +57,8 @@ class Dimming(cosim.DistrictController):
                     self._loads[powers] = device.outputs.get("dimmed_kw")
         if not self._free_kw:
             raise cosim.InputError(
-                "no device offers its input power_limit_kw; add a setpoint for it, such as "
-                "`setpoints: {car_limit_kw: power_limit_kw}`"
+                "this controller needs the input power_limit_kw as a setpoint, but no device "
+                "offers it; add one, such as `setpoints: {car_limit_kw: power_limit_kw}`"
             )
         self._highest_kw: dict[tuple[str, ...], Any] = dict.fromkeys(self._loads, 0.0)
 
