@@ -49,10 +49,11 @@ class DevicePlan(DeviceView, Protocol):
     def variable(self, low: Any = ..., high: Any = ..., whole: bool = False) -> Expression:
         """A value for each stage. With `whole`, that of the first stage is a whole number."""
 
-    def level(self, now: Any, low: Any, high: Any, kwh: Any = 1.0) -> Expression:
+    def level(self, now: Any, low: Any, high: Any, kwh: Any = 1.0, margin: Any = 0.0) -> Expression:
         """A state at each stage's end, with soft limits. One unit of it stands for `kwh`.
 
-        The plan keeps away from the limits by what `now` has lately differed from the plans.
+        The plan keeps away from the limits by what `now` has lately differed from the plans,
+        less the `margin` that they hold already.
         """
 
     def shortfall(self, energy_kwh: Expression) -> None:

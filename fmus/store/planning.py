@@ -8,12 +8,16 @@ from cosim_fmus.planning import WATER_KWH_M3K, layers_loss_kw_k
 
 import cosim
 
+_ABOVE_SUPPLY_K = 0.25
+_MARGIN_K = 1.5  # the top is warmer than the mean, and a pump speeds up as its return cools
+
 
 class Planning(cosim.PlanningModel):
     def plan(self, device: cosim.DevicePlan) -> None:
         of, now_c = device.parameter, device.now("mean_c")
         kwh_k = of("volume_m3") * WATER_KWH_M3K
-        mean_c = device.level(now_c, of("supply_set_c"), of("full_c"), kwh_k)
+        low_c = of("supply_set_c") + _ABOVE_SUPPLY_K
+        mean_c = device.level(now_c, low_c, of("full_c"), kwh_k, _MARGIN_K)
         device.give(mean_c=mean_c, top_c=mean_c, bottom_c=mean_c)
         if not device.planned(charge_kw := device.input("charge_kw")):
             device.leave("nothing that is planned charges it")

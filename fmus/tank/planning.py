@@ -36,9 +36,8 @@ class Planning(cosim.PlanningModel):
         commanded = device.offers("rod_set_kw") or device.offers("top_set_c")
         if not commanded:
             high_c = np.minimum(high_c, np.maximum(_HEAT_PUMP_MAX_C, low_c + _THERMOSTAT_K))
-        mean_c = device.level(
-            now_c, low_c, high_c if self._max_c is None else of(self._max_c), kwh_k
-        )
+        high_c = high_c if self._max_c is None else of(self._max_c)
+        mean_c = device.level(now_c, low_c, high_c, kwh_k, (low_c - of("tap_set_c")).clip(0))
         device.give(tank_mean_c=mean_c, tank_top_c=mean_c, tank_bottom_c=mean_c)
         rod_kw = (
             device.variable(0, of("rod_nominal_kw")) if commanded else device.input("rod_set_kw")

@@ -172,13 +172,13 @@ class DevicePlan(View):
     def variable(self, low: Any = -np.inf, high: Any = np.inf, whole: bool = False) -> Linear:
         return self._program.variable(self._scope, low, high, whole=whole)
 
-    def level(self, now: Any, low: Any, high: Any, kwh: Any = 1.0) -> Linear:
+    def level(self, now: Any, low: Any, high: Any, kwh: Any = 1.0, margin: Any = 0.0) -> Linear:
         self._levels += 1
         key = f"{'plant' if self._scope.central else 'building'} {self._device.name} {self._levels}"
         assembly = self._assembly
         under, over = _RESERVE_ERRORS * assembly.errors(key, now, None, self._scope, (0, 1))
         most = _MOST_RESERVE * np.maximum(high - low, 0)
-        reserve, headroom = np.minimum(-under, most).clip(0), np.minimum(over, most).clip(0)
+        reserve, headroom = (np.minimum(own - margin, most).clip(0) for own in (-under, over))
         level = self.variable(low + reserve, high - headroom)
         if reserve.max() > _NO_ERROR:
             level -= self._program.variable(self._scope, 0, reserve, penalty=RESERVE_PRICE * kwh)
@@ -187,9 +187,8 @@ class DevicePlan(View):
         above = self._program.variable(self._scope, 0, np.inf, penalty=SHORTFALL_PRICE / 4 * kwh)
         level = level - below + above
         assembly.watched.append((assembly.memory.errors[key], level, self._scope))
-        assembly.shortfalls_kwh.append(
-            (below * kwh * (np.arange(len(self.hours)) == 0), self._scope)
-        )
+        missed_kwh = (below - margin) * kwh * (np.arange(len(self.hours)) == 0)
+        assembly.shortfalls_kwh.append((missed_kwh, self._scope))
         return level
 
     def shortfall(self, energy_kwh: Any) -> None:

@@ -29,7 +29,7 @@ class AutoMpc(cosim.DistrictController):
     def __init__(
         self,
         objective: Mapping[str, float] | None = None,
-        meter: str = "building",
+        meter: str = "auto",
         limits: Mapping[str, float] | None = None,
         solver: str = "prices",
         rounds: int = 10,
@@ -37,7 +37,7 @@ class AutoMpc(cosim.DistrictController):
         leave: Sequence[str] = (),
     ) -> None:
         self._objective = read_objective({"cost": 1} if objective is None else objective)
-        self._one_meter = choice("meter", meter, ("building", "district")) == "district"
+        self._meter = choice("meter", meter, ("auto", "building", "district"))
         self._limits = read_limits({} if limits is None else limits)
         self._central = choice("solver", solver, ("prices", "central")) == "central"
         self._rounds = int(number("rounds", rounds, 1, 10_000))
@@ -50,12 +50,16 @@ class AutoMpc(cosim.DistrictController):
         self._memory, self._setpoints = Memory(), Setpoints()
         self._layouts: dict[Any, Layout] = {}
         self._coordination = Coordination(district, self._limits) if self._limits else None
+        shared = self._meter == "auto" and self._wiring.plant_follows_meters()
+        self._one_meter = shared or self._meter == "district"
         assembly = self._find_structure()
         commanded: dict[Installed, list[str]] = {device: [] for device in assembly.plans}
         for command in assembly.commands:
             commanded[command.device].append(command.name)
         self._central = self._central or assembly.program.linked
         self.notes = self._wiring.notes(commanded, "planned")
+        if shared:
+            self.notes.append("there is one bill, since the plant follows the buildings' meters")
         if self._central:
             self.notes.append("all buildings and the plant are planned as one problem")
         rates = {"import_eur_kwh": self._objective.cost, "import_co2_kg_kwh": self._objective.co2}

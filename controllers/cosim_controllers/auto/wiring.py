@@ -99,6 +99,16 @@ class Wiring:
         self.read: set[str] = set()  # the sensors that a trial without any has asked for
         self._leave, self._scopes = leave, dict[bytes, Scope]()
 
+    def plant_follows_meters(self) -> bool:
+        """Whether a device of the plant, such as a shared battery, evens out the buildings' power."""
+        metered = {f"district.{signal}" for signal in self.power}
+        return any(
+            device.scope.central
+            and self.plant_power.keys() & device.outputs.values()
+            and any(metered & weights.keys() for weights in device.inputs.values())
+            for device in self.devices
+        )
+
     def scope(self, present: Any) -> Scope:
         """The same object for the same buildings, so that plans can be told alike."""
         return self._scopes.setdefault(present.tobytes(), Scope(present))
