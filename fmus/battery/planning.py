@@ -16,7 +16,7 @@ class Planning(cosim.PlanningModel):
         capacity_kwh, nominal_kw = of("capacity_kwh"), of("nominal_kw")
         efficiency = of("efficiency") * sum(of(f"factor_{n}") for n in range(1, 5)) / 4
         now_kwh = device.now("level_kwh").clip(0, capacity_kwh)
-        # The taper near full is known for the first stage only.
+        # The taper near full is a bound in the first stage, and a limit on the level after that.
         from_kwh = of("taper_from") * capacity_kwh
         tapered = np.nan_to_num((now_kwh - from_kwh) / (capacity_kwh - from_kwh)).clip(0, 1)
         tapered = tapered * (np.arange(len(device.hours)) == 0)
@@ -40,6 +40,13 @@ class Planning(cosim.PlanningModel):
         gain_kw = charge_kw * efficiency - discharge_kw / efficiency
         device.give(storing_kw=gain_kw, loss_kw=charge_kw - discharge_kw - gain_kw)
         device.balance(level_kwh, now_kwh, gain_kw)
+        above_kwh = device.before(level_kwh, now_kwh) - from_kwh
+        for way, power_kw in ("charge", charge_kw), ("discharge", discharge_kw):
+            lost_kw = nominal_kw * (1 - of(f"full_{way}_factor"))
+            slope_1_h = np.nan_to_num(lost_kw / (capacity_kwh - from_kwh), posinf=0.0)
+            if slope_1_h.any():  # a longer stage soon leaves the level at which it began
+                tapered_kw = above_kwh * (slope_1_h * (device.hours <= 1))
+                device.limit(power_kw + tapered_kw, high=nominal_kw)
         if device.offers("request_kw"):
             device.command("request_kw", discharge_kw - charge_kw)
         elif steered:  # it then holds its meter at the plan, whatever the forecast's error

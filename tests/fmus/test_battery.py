@@ -1,7 +1,10 @@
 import numpy as np
 import pytest
+import yaml
 from fmpy.fmi1 import FMICallException
 from fmu_driver import driver_fixture  # noqa: F401
+
+import cosim
 
 CURVES = {
     "load_1": 0.2, "load_2": 0.4, "load_3": 0.6, "load_4": 0.9,
@@ -86,3 +89,19 @@ def test_a_study_that_renames_the_first_releases_outputs_still_runs(small):
     }
     first = small.run("simple", keys | {"time.days": 0.125}).timeseries.iloc[0]
     assert [first["b01.dimmed_kw"], first["b01.two_dimmed_kw"]] == pytest.approx([1, 3])
+
+
+def test_the_plan_leaves_the_taper_in_time_for_a_dear_hour(tmp_path):
+    full = {"initial_kwh": 10, "full_discharge_factor": 0.2}
+    battery = {"model": "battery", "parameters": full, "setpoints": {"asked_kw": "request_kw"}}
+    price = {"schedule": {"base": 0.01, "from_1_h": 3, "to_1_h": 4, "add_1": 1}}
+    study = {
+        "time": {"days": 0.25, "step_s": 3600},
+        "tariff": {"import_eur_kwh": price},
+        "district": {"devices": {"battery": battery}},
+        "grid": {"building_kw": "5 + charge_kw - discharge_kw"},
+        "controller": "auto-mpc",
+    }
+    (tmp_path / "study.yaml").write_text(yaml.safe_dump(study))
+    series = cosim.run(tmp_path / "study.yaml", out=tmp_path / "run").timeseries
+    assert series["b01.discharge_kw"].iloc[3] == pytest.approx(5, abs=0.01)
