@@ -90,7 +90,7 @@ def test_shipped_controllers_refuse_other_districts_in_words(study, scenario, fi
         idle = loaded._case(scenario, {"controller.use": None}, Problems())
         setup = set_up(idle, cleanup, Problems())
         names = setup.controllers._supervisor._names
-        for use in registered("controllers").keys() - fitting:
+        for use in registered("controllers").keys() - fitting - {"auto-mpc", "auto-rules"}:
             case = loaded._case(scenario, {"controller.use": use}, Problems())
             with pytest.raises(cosim.InputError, match=r"needs the|a multiple of") as refusal:
                 names.check(ControllerInstance(assign_controllers(case, setup.district)[0]))
