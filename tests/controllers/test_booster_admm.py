@@ -106,6 +106,11 @@ def test_rods_beyond_their_headroom_get_the_heat_that_the_last_day_left_to_the_r
     np.testing.assert_allclose(power_kw, [50 - spare_kw / 2] + 95 * [50])
 
 
+def test_rods_that_are_off_get_no_heat_when_the_load_alone_is_beyond_the_limit():
+    power_kw, preheat_kw = headroom_kw(limits_after(96, given_kw=(60, np.nan)))
+    assert (power_kw == -40).all() and (preheat_kw == 400).all()
+
+
 def test_the_pipes_shave_a_peak_by_what_they_hold():
     demand_kw = np.where(np.abs(np.arange(48) - 30.5) < 4, 900.0, 500.0)
     range_c = np.outer([50, 70], np.ones(48))

@@ -93,7 +93,7 @@ class DistrictLimits:
         """
         heat_kw = max((self.limit_kw[HEAT], *self._last_day_heat_kw))
         spare_kw = gap_kw.clip(max=max(self._highest_kw[HEAT] - heat_kw, 0))
-        beyond_kw = (rods_kw - most_kw[POWER]).clip(0)
+        beyond_kw = (rods_kw - most_kw[POWER].clip(0)).clip(0)
         most_kw[HEAT] += np.minimum(MORE_HEAT * beyond_kw, spare_kw)
         # Only the present step can meet a surprise: the later ones are planned again.
         most_kw[POWER, 0] -= LESS_POWER * min(beyond_kw[0], spare_kw[0])
