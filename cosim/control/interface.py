@@ -1,6 +1,6 @@
 """What a controller is, and what it gets to see."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
@@ -96,9 +96,12 @@ class _Plugin:
     outputs: Sequence[str] = ()
     """Names that `step` returns besides setpoints, to have them recorded."""
 
-    required_sensors: Sequence[str] = ()
+    required_sensors: Collection[str] = ()
     required_forecasts: Sequence[str] = ()
-    """A district without one of these is refused before the run. May be changed in `setup`."""
+    """A district without one of these is refused before the run. May be changed in `setup`.
+
+    A mapping of sensors says what each is needed for.
+    """
 
     day_ahead_prices = False
     """Whether electricity prices are to be forecast by `day-ahead`, unless the study says how."""

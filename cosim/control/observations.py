@@ -1,6 +1,6 @@
 """Sensors and forecasts as arrays for many controllers, and as the observation that each gets."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import NamedTuple
@@ -8,7 +8,7 @@ from typing import NamedTuple
 from cosim.arrays import Floats
 from cosim.control.instance import ControllerInstance
 from cosim.control.interface import Observation
-from cosim.errors import InputError
+from cosim.errors import InputError, suggest
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class SignalNames:
         controller, assignment = instance.controller, instance.assignment
         forecasts = self.building_forecasts + self.district_forecasts
         lacking = [
-            f"the {kind} {', '.join(missing)}"
+            f"the {kind} {', '.join(_explained(name, required, known) for name in missing)}"
             for kind, required, known in [
                 ("sensors", controller.required_sensors, self.sensors),
                 ("forecasts", controller.required_forecasts, forecasts),
@@ -42,6 +42,12 @@ class SignalNames:
                 f"{assignment.place}: {assignment.use} needs {' and '.join(lacking)}, which {who}; "
                 "add the devices, profiles or tariff that give them, or choose another controller"
             )
+
+
+def _explained(name: str, required: Collection[str], known: Collection[str]) -> str:
+    if not isinstance(required, Mapping):
+        return name
+    return f"{name} (for {required[name]}; {suggest(name, known)})"
 
 
 class ObservationBatch(NamedTuple):

@@ -83,8 +83,11 @@ class DevicePlan(DeviceView, Protocol):
 class DeviceRules(DeviceView, Protocol):
     """A device under the rules that it is sold with."""
 
-    def meter_kw(self) -> Floats:
-        """What its building, or for the central plant the district, drew in the last period."""
+    def covering_kw(self, own_kw: Any, most_in_kw: Any, most_out_kw: Any) -> Floats:
+        """What it should give to even out its building's meter, or in the plant the district's.
+
+        It drew `own_kw` in the last period. Earlier devices go first, as far as they can.
+        """
 
     def wanted_kw(self, output: str, least_kw: Any, most_kw: Any) -> Floats:
         """Its part in charging the store that this output feeds. Earlier devices go first."""

@@ -54,8 +54,16 @@ class Planning(cosim.PlanningModel):
 
     def rules(self, device: cosim.DeviceRules) -> Mapping[str, Any]:
         """It covers what its meter would have shown without it in the last period."""
+        if not device.offers("request_kw"):
+            return {"offset_kw": 0.0}
+        of, level_kwh = device.parameter, device.now("level_kwh")
         own_kw = device.now("charge_kw") - device.now("discharge_kw")
-        return {"request_kw": device.meter_kw() - own_kw, "offset_kw": 0.0}
+        reach_kwh = (
+            (of("capacity_kwh") - level_kwh) / of("efficiency"),
+            level_kwh * of("efficiency"),
+        )
+        most_kw = ((kwh / device.period_h).clip(0, of("nominal_kw")) for kwh in reach_kwh)
+        return {"request_kw": device.covering_kw(own_kw, *most_kw), "offset_kw": 0.0}
 
 
 def _follow(

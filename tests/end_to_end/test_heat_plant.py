@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from cosim_controllers.heat_plant.milp import PriceMilp
+from cosim_controllers.auto.mpc import AutoMpc
 from cosim_networks import heat_plant
 from plant_optimum import least_cost_eur
 
@@ -21,7 +21,7 @@ SMALL_PLANT = {
 } | {"district.plant.store.parameters.volume_m3": 10}
 
 
-class Restarted(PriceMilp):
+class Restarted(AutoMpc):
     def step(self, obs):
         state = self.get_state()
         self.setup(self.district)

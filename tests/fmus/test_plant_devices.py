@@ -1,8 +1,10 @@
 """A heat plant's units and store, against closed forms and their own balance."""
 
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
-from cosim_controllers.heat_plant.units import Unit
+from cosim_fmus import catalogue
 from fmpy.fmi1 import FMICallException
 from fmu_driver import CP, driver_fixture  # noqa: F401
 
@@ -39,12 +41,15 @@ def test_a_heat_pump_has_its_share_of_carnots_cop(driver):
 )
 def test_the_planner_knows_the_units_as_the_fmu_does(driver, values):
     fmu, rng = driver("heat_generator", **values), np.random.default_rng(1)
-    unit = Unit("unit_kw", *(fmu[name] for name in list(Unit.__annotations__)[1:]))
     for source_c, way in rng.uniform((-20, 0), (90, 1), (20, 2)):
-        blend = np.array([1 - way, way])
-        out = fmu.step(60, source_c=source_c, heat_set_kw=blend @ [unit.least_kw, unit.nominal_kw])
-        planned = [(blend @ points)[0] for points in unit.operating_points(np.array([source_c]))]
-        assert planned == pytest.approx([out["fuel_eur_h"], out["power_kw"]])
+        # In the place of its variables, the plan gets the weights of full and least load, and `on`.
+        device = Mock(parameter=lambda name: np.array(fmu[name]))
+        device.ahead.return_value, device.variable.side_effect = source_c, [way, 1 - way, 1]
+        catalogue.model_module("heat_generator", "planning").Planning().plan(device)
+        given, (eur_h, kg_h) = device.give.call_args.kwargs, device.spend.call_args.args
+        out = fmu.step(60, source_c=source_c, heat_set_kw=device.command.call_args.args[1])
+        planned = given | {"fuel_eur_h": eur_h, "co2_kg_h": kg_h}
+        assert planned == pytest.approx({name: out[name] for name in planned})
 
 
 @pytest.mark.parametrize(

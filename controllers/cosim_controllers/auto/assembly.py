@@ -71,7 +71,8 @@ class Assembly:
         if device not in self.plans:
             self.plans[device] = plan = DevicePlan(self, device)
             try:
-                device.model.plan(plan)
+                with device.named_in_errors():
+                    device.model.plan(plan)
             except LeftAlone as reason:
                 if len(reason.args) == 1:  # not that of a device which this one asked for
                     raise LeftAlone(str(reason), device) from None
@@ -102,8 +103,8 @@ class Assembly:
         for giver in givers:
             value = self._given(giver).get(name)
             value = self.ahead(name) if value is None else value
-            constant = as_linear(value).constant + np.zeros((len(giver.scope.present), 1))
             rows = len(giver.scope.present)
+            constant = as_linear(value).constant + np.zeros((rows, 1))
             parts.append(with_constant(value, giver.scope.masked(constant[:rows])))
         return sum(parts[1:], parts[0]) if givers else self.ahead(name)
 
@@ -156,24 +157,45 @@ class DevicePlan(View):
         self._assembly, self._program, self._scope = assembly, assembly.program, device.scope
         self.hours = assembly.stages.hours
         self.given: dict[str, Any] = {}
-        self._levels = 0
+        self._levels, device.has_variables = 0, False
+
+    def _check(self, **values: Any) -> None:
+        """At set-up, what the solver would stumble over later."""
+        shape = len(self._scope.present), len(self.hours)
+        for name, value in values.items() if self._assembly.obs is None else ():
+            if self.planned(value):
+                raise cosim.InputError(f"`{name}` cannot hold a variable; subtract it in `limit`")
+            sizes = zip(np.shape(value)[::-1], shape[::-1], strict=False)
+            if np.ndim(value) > 2 or any(own not in (1, full) for own, full in sizes):
+                raise cosim.InputError(
+                    f"`{name}` has the shape {np.shape(value)}; give a number, or an array with a "
+                    "row a building and one column or a column a stage"
+                )
 
     def ahead(self, name: str) -> Floats:
-        weights = self._device.weights(name)
-        values = self._wiring.add_up(weights, self._scope, self._assembly.ahead)
-        return values[self._device.rows] + np.zeros(len(self.hours))  # type: ignore[no-any-return]
+        values: Floats = self._wiring.add_up(self._weights(name), self._scope, self._assembly.ahead)
+        return values[self._device.rows] + np.zeros(len(self.hours))
 
     def input(self, name: str) -> Any:
-        return self._assembly.add_up(self._device.weights(name), self._scope)
+        return self._assembly.add_up(self._weights(name), self._scope)
+
+    def _weights(self, name: str) -> Weights:
+        if self._assembly.obs is None:
+            self.now(name)  # so that an unknown signal is refused before the run
+        return self._device.weights(name)
 
     def planned(self, expression: Any) -> bool:
         return isinstance(expression, Linear)
 
     def variable(self, low: Any = -np.inf, high: Any = np.inf, whole: bool = False) -> Linear:
+        self._check(low=low, high=high)
+        self._device.has_variables = True
         return self._program.variable(self._scope, low, high, whole=whole)
 
     def level(self, now: Any, low: Any, high: Any, kwh: Any = 1.0, margin: Any = 0.0) -> Linear:
+        self._check(now=now, low=low, high=high, kwh=kwh, margin=margin)
         self._levels += 1
+        now = now + np.zeros((len(self._scope.present), 1))
         key = f"{'plant' if self._scope.central else 'building'} {self._device.name} {self._levels}"
         assembly = self._assembly
         under, over = _RESERVE_ERRORS * assembly.errors(key, now, None, self._scope, (0, 1))
@@ -199,6 +221,9 @@ class DevicePlan(View):
         return linear.before(expression, start, len(self.hours))
 
     def balance(self, stored_kwh: Any, start_kwh: Any, gain_kw: Any) -> None:
+        if not self.planned(stored_kwh):
+            raise cosim.InputError("what `balance` stores must come from `level` or `variable`")
+        self._check(start_kwh=start_kwh)
         rise_kwh = stored_kwh - self.before(stored_kwh, start_kwh)
         self._program.equation(self._scope, rise_kwh - gain_kw * self.hours)
 
@@ -210,6 +235,10 @@ class DevicePlan(View):
 
     def give(self, **outputs: Any) -> None:
         for name, value in outputs.items():
+            if name not in self._device.outputs:
+                self._device.require(
+                    "output", name, [*self._device.outputs, *self._device.outputs.values()]
+                )
             own = value + np.zeros((len(self._scope.present), len(self.hours)))
             self.given[self._device.outputs.get(name, name)] = own
 
@@ -219,5 +248,8 @@ class DevicePlan(View):
     def command(
         self, name: str, expression: Any, convert: Callable[[Floats], Any] | None = None
     ) -> None:
+        self._device.require("input", name, self._device.inputs)
         if self.offers(name):
+            if convert and self._assembly.obs is None:
+                self._check(convert=convert(np.ones((len(self._scope.present), 1))))
             self._assembly.commands.append(Command(self._device, name, expression, convert))

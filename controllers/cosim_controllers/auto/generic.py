@@ -27,6 +27,12 @@ def _values(**given: Any) -> dict[str, Value]:
     return given
 
 
+def _require_positive(**given: Any) -> None:
+    for option, values in given.items():
+        if not (values > 0).all():
+            raise cosim.InputError(f"options.{option} must be above 0")
+
+
 class Store(cosim.PlanningModel):
     """A store with this level, charged with a commanded power or by another device."""
 
@@ -63,8 +69,14 @@ class Store(cosim.PlanningModel):
     def _read(self, device: cosim.DeviceView) -> tuple[dict[str, Any], Any]:
         """The options' numbers, and the level in kWh."""
         own = {key: device.parameter(value) for key, value in self._values.items()}
-        if (own["efficiency"] <= 0).any() or (own["capacity_kwh"] < 0).any():
-            raise cosim.InputError("a store's efficiency and capacity_kwh must be above 0")
+        _require_positive(efficiency=own["efficiency"])
+        for option in "capacity_kwh", "charge_kw", "discharge_kw", "loss_1_h":
+            if (own[option] < 0).any():
+                raise cosim.InputError(f"options.{option} must be at least 0")
+        if (own["efficiency"] > 1).any():
+            raise cosim.InputError("options.efficiency is a share, so it must be at most 1")
+        if ((own["full"] == own["empty"]) & (own["capacity_kwh"] > 0)).any():
+            raise cosim.InputError("options.full and options.empty must differ")
         share = (device.now(self._names["level"][0]) - own["empty"]) / (own["full"] - own["empty"])
         return own, np.where(own["capacity_kwh"] > 0, share * own["capacity_kwh"], 0)
 
@@ -77,8 +89,8 @@ class Store(cosim.PlanningModel):
         if "power" in self._names:
             (power, sign), (setpoint, set_sign) = self._names["power"], self._names["setpoint"]
             if not device.offers(setpoint):
+                device.command(setpoint, 0.0)  # refuses a name that is no input
                 device.leave(f"its input {setpoint} is not offered under `setpoints`")
-            device.now(power)  # refuses a name that is no signal
             taken_kw = device.variable(0, own["charge_kw"])
             given_kw = device.variable(0, own["discharge_kw"])
             device.give(**{power: sign * (taken_kw - given_kw)})
@@ -95,14 +107,18 @@ class Store(cosim.PlanningModel):
         device.balance(level_kwh, now_kwh, gain_kw - own["loss_1_h"] * level_kwh)
 
     def rules(self, device: cosim.DeviceRules) -> Mapping[str, Any]:
-        if "power" not in self._names:
+        if "power" not in self._names or not device.offers(self._names["setpoint"][0]):
             return {}
         own, now_kwh = self._read(device)
         if "drawn" in self._names:  # it keeps itself half full
             refill_kw = own["capacity_kwh"] / 2 - now_kwh
             power_kw = (self._flow(device.now, "drawn") + refill_kw).clip(0) / own["efficiency"]
         else:
-            power_kw = self._flow(device.now, "power") - device.meter_kw()
+            power_kw = -device.covering_kw(
+                self._flow(device.now, "power"),
+                ((own["capacity_kwh"] - now_kwh) / device.period_h).clip(0, own["charge_kw"]),
+                (now_kwh / device.period_h).clip(0, own["discharge_kw"]),
+            )
         setpoint, sign = self._names["setpoint"]
         return {setpoint: sign * power_kw.clip(-own["discharge_kw"], own["charge_kw"])}
 
@@ -133,9 +149,11 @@ class Converter(cosim.PlanningModel):
 
     def plan(self, device: cosim.DevicePlan) -> None:
         if not device.offers(self._setpoint):
+            device.command(self._setpoint, 0.0)  # refuses a name that is no input
             device.leave(f"its input {self._setpoint} is not offered under `setpoints`")
         (power, sign), values = self._power, self._values
-        device.now(power), device.now(self._heat)  # refuses names that are no signals
+        _require_positive(cop=device.parameter(values["cop"]))
+        device.give(**{self._heat: 0.0, power: 0.0})  # refuses names that are no outputs
         if not device.feeds(self._heat):
             device.leave(f"its {self._heat} feeds no store that is planned")
         load = device.variable(0, 1, whole=self._on_off)
@@ -148,4 +166,4 @@ class Converter(cosim.PlanningModel):
     def rules(self, device: cosim.DeviceRules) -> Mapping[str, Any]:
         most_kw, full = (device.parameter(self._values[key]) for key in ("heat_kw", "full"))
         wanted_kw = device.wanted_kw(self._heat, self._on_off * most_kw, most_kw)
-        return {self._setpoint: full * wanted_kw / most_kw}
+        return {self._setpoint: np.where(most_kw > 0, full * wanted_kw / most_kw, 0)}

@@ -64,8 +64,8 @@ class AutoMpc(cosim.DistrictController):
             self.notes.append("all buildings and the plant are planned as one problem")
         rates = {"import_eur_kwh": self._objective.cost, "import_co2_kg_kwh": self._objective.co2}
         self.required_forecasts = [name for name, weight in rates.items() if weight]
-        self.required_sensors = sorted(self._wiring.read)
-        self.required_sensors += self._coordination.sensors if self._coordination else []
+        limited = self._coordination.sensors if self._coordination else []
+        self.required_sensors = self._wiring.read | dict.fromkeys(limited, "options.limits")
 
     def _find_structure(self) -> Assembly:
         """A device that is left alone may leave others without a purpose, so this starts again."""

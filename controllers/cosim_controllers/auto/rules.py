@@ -1,6 +1,7 @@
 """`auto-rules`: what each device does as it is sold."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,17 +11,16 @@ from cosim_controllers.auto.wiring import Installed, LeftAlone, Setpoints, View,
 from cosim_controllers.checks import names
 from cosim_controllers.numerics import Floats
 
-# Of a store's capacity: the aim, and where a unit that is too large for the demand starts and stops.
+# Of a store's capacity: the aim, and where a unit too large for the demand starts and stops.
 _AIM, _START, _STOP = 0.5, 0.25, 0.8
 _REFILL_H = 4.0
+_RUNNING = 0.1  # of a unit's least power; less may be a sensor's noise
 
 
 class _Store:
     """`wanted_kw` is what is left for the next unit in the study's order."""
 
-    def __init__(
-        self, level_kwh: Any, capacity_kwh: Any, drawn_kw: Any, refill_h: float = _REFILL_H
-    ) -> None:
+    def __init__(self, level_kwh: Any, capacity_kwh: Any, drawn_kw: Any, refill_h: Any) -> None:
         self.level_kwh, self.capacity_kwh, self.drawn_kw = level_kwh, capacity_kwh, drawn_kw
         self.wanted_kw = drawn_kw + (_AIM * capacity_kwh - level_kwh) / refill_h
         self.served = np.False_  # by a unit that has power to spare
@@ -37,29 +37,63 @@ class _Store:
         return heat_kw
 
 
+class _Round:
+    """What the devices share while they decide, one after the other."""
+
+    def __init__(self, wiring: Wiring, sensors: Mapping[str, Any] | None) -> None:
+        self.stores: dict[tuple[Installed, str], _Store] = {}
+        # What each device that evens out a meter draws: as measured, and once it has decided.
+        self.measured_kw: dict[Installed, Floats] = {}
+        self.decided_kw: dict[Installed, Floats] = {}
+        for device in wiring.devices:
+            with device.named_in_errors(), suppress(LeftAlone):
+                view = DeviceRules(wiring, device, sensors, self)
+                for name, own in device.model.storage(view).items() if device.model else ():
+                    level_kwh, capacity_kwh, drawn_kw, refill_h = (*own, _REFILL_H)[:4]
+                    self.stores[device, name] = _Store(
+                        level_kwh,
+                        capacity_kwh,
+                        drawn_kw - view.unsteered_kw(name),
+                        np.maximum(refill_h, wiring.period_h),  # a shorter time would overshoot
+                    )
+
+
 class DeviceRules(View):
     """A `cosim.DeviceRules`."""
 
     def __init__(
-        self,
-        wiring: Wiring,
-        device: Installed,
-        sensors: Mapping[str, Any] | None,
-        stores: dict[tuple[Installed, str], _Store],
+        self, wiring: Wiring, device: Installed, sensors: Mapping[str, Any] | None, shared: _Round
     ) -> None:
         super().__init__(wiring, device, sensors)
-        self._stores = stores
+        self._round, self._stores = shared, shared.stores
 
-    def meter_kw(self) -> Floats:
-        wiring, central = self._wiring, self._device.scope.central
-        power_kw: Floats = wiring.add_up(wiring.power, wiring.buildings, self._sensor)
-        if not central:
-            return power_kw
-        plant_kw: Floats = wiring.add_up(wiring.plant_power, wiring.plant, self._sensor)
-        return plant_kw + power_kw.sum()
+    def unsteered_kw(self, name: str) -> Any:
+        """What comes in at this input from profiles, and from devices that have no setpoint."""
+        wiring, device = self._wiring, self._device
+        weights = {
+            key: weight
+            for key, weight in device.weights(name).items()
+            if not any(giver.offered for giver in wiring.givers.get(key.rpartition(".")[2], ()))
+        }
+        return wiring.add_up(weights, device.scope, self._sensor)
+
+    def covering_kw(self, own_kw: Any, most_in_kw: Any, most_out_kw: Any) -> Floats:
+        wiring, device, shared = self._wiring, self._device, self._round
+        meter_kw: Floats = wiring.add_up(wiring.power, wiring.buildings, self._sensor)
+        if device.scope.central:
+            plant_kw = wiring.add_up(wiring.plant_power, wiring.plant, self._sensor)
+            meter_kw = plant_kw + meter_kw.sum()
+        shared.measured_kw[device] = device.scope.masked(own_kw)
+        for other, measured_kw in shared.measured_kw.items():
+            if other.scope.central == device.scope.central:
+                meter_kw = meter_kw - measured_kw + shared.decided_kw.get(other, 0.0)
+        shared.decided_kw[device] = device.scope.masked(
+            np.clip(-meter_kw, -most_out_kw, most_in_kw)
+        )
+        return meter_kw
 
     def wanted_kw(self, output: str, least_kw: Any, most_kw: Any) -> Floats:
-        device, running = self._device, self.now(output) > 0
+        device, running = self._device, self.now(output) > _RUNNING * least_kw
         takers = [key for key in device.takers(output, self._wiring.devices) if key in self._stores]
         if not takers:
             self.leave(f"its {output} feeds no store that has a planning model")
@@ -78,27 +112,37 @@ class DeviceRules(View):
 def apply_rules(
     wiring: Wiring, sensors: Mapping[str, Any] | None, setpoints: Setpoints
 ) -> dict[Installed, list[str]]:
-    """Gives the inputs that it set. A device whose rules do not apply here is left alone."""
-    models = [(device, device.model) for device in wiring.devices if device.model]
-    stores = {
-        (device, name): _Store(*values)
-        for device, model in models
-        for name, values in model.storage(View(wiring, device, sensors)).items()
-    }
-    commanded = {}
-    for device, model in models:
-        try:
-            values = (
-                model.rules(DeviceRules(wiring, device, sensors, stores)) if device.offered else {}
-            )
-        except LeftAlone as reason:
-            device.left_alone = str(reason)
-            continue
-        if own := [name for name in values if name in device.offered]:
-            commanded[device] = own
-        for name in own:
-            setpoints.set(wiring, device, name, values[name])
+    """Gives the inputs that it set. At set-up, it notes why a device is left alone."""
+    values = _decide(wiring, sensors, first := _Round(wiring, sensors))
+    if len(first.measured_kw) > 1:  # the earlier ones did not know what the later ones draw
+        again = _Round(wiring, sensors)
+        again.measured_kw = first.measured_kw
+        values = _decide(wiring, sensors, again)
+    commanded: dict[Installed, list[str]] = {}
+    for device, own in values.items():
+        with device.named_in_errors():
+            for name, value in own.items():
+                device.require("input", name, device.inputs)
+                if name in device.offered:
+                    setpoints.set(wiring, device, name, value)
+                    commanded.setdefault(device, []).append(name)
     return commanded
+
+
+def _decide(
+    wiring: Wiring, sensors: Mapping[str, Any] | None, shared: _Round
+) -> dict[Installed, Mapping[str, Any]]:
+    values: dict[Installed, Mapping[str, Any]] = {}
+    for device in wiring.devices:
+        try:
+            with device.named_in_errors():
+                if device.model and device.offered:
+                    view = DeviceRules(wiring, device, sensors, shared)
+                    values[device] = dict(device.model.rules(view))
+        except LeftAlone as reason:
+            if sensors is None:
+                device.left_alone = str(reason)
+    return values
 
 
 class AutoRules(cosim.DistrictController):
@@ -113,8 +157,8 @@ class AutoRules(cosim.DistrictController):
         self._wiring, self._setpoints = Wiring(district, self._leave), Setpoints()
         with np.errstate(all="ignore"):
             commanded = apply_rules(self._wiring, None, Setpoints())
-        self.notes = self._wiring.notes(commanded, "run by its rules")
-        self.required_sensors = sorted(self._wiring.read)
+        self.notes = self._wiring.notes(commanded, "run by its rules", all_devices=False)
+        self.required_sensors = self._wiring.read
 
     def step(self, obs: cosim.Observation) -> dict[str, Any]:
         with np.errstate(all="ignore"):

@@ -1,6 +1,9 @@
 """The study's devices, each across all the buildings that have it, and their present signals."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+import traceback
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
@@ -14,6 +17,10 @@ Weights = dict[str, Any]  # by signal: one number, or a column with one for each
 
 class LeftAlone(Exception):
     pass
+
+
+class _ModelError(cosim.InputError):
+    """It already names its device."""
 
 
 def _weights(terms: Sequence[Mapping[str, float]]) -> Weights:
@@ -34,6 +41,7 @@ class Installed:
         self.offered = dict(own[0].setpoints)
         self.inputs = {key: _weights([d.inputs[key] for d in own]) for key in own[0].inputs}
         self.left_alone = "" if self.model else "it has no planning model"
+        self.has_variables = False  # in the plan; without any it is only predicted
         self._sites = [sites[row] for row in self.rows]
         self._parameters: dict[str | float, Floats] = {}
 
@@ -44,12 +52,33 @@ class Installed:
                 known = self._sites[0].parameters
                 if (key := f"{self.name}.{name}") not in known and (key := name) not in known:
                     raise cosim.InputError(
-                        f"the planning model of {self.name} needs '{name}', which is neither one "
-                        "of its parameters nor a column of the building table"
+                        f"'{name}' is neither one of its parameters nor a column of the building "
+                        "table; give one of those, or a number"
                     )
                 values = [site.parameters[key] for site in self._sites]
             self._parameters[name] = np.array(values, dtype=float)[:, np.newaxis]
         return self._parameters[name]
+
+    @contextmanager
+    def named_in_errors(self) -> Iterator[None]:
+        """Around calls of its planning model, which may call those of other devices."""
+        start = f"the planning model of {self.name}"
+        try:
+            yield
+        except (LeftAlone, _ModelError):
+            raise
+        except cosim.InputError as error:
+            raise _ModelError(f"{start}: {error}") from None
+        except Exception as error:
+            frames = traceback.extract_tb(error.__traceback__)
+            own = [f for f in frames if Path(f.filename).parent != Path(__file__).parent] or frames
+            lines = "".join(traceback.format_list(own) + traceback.format_exception_only(error))
+            raise _ModelError(f"{start} raised an exception\n{lines.rstrip()}") from None
+
+    def require(self, kind: str, name: str, known: Collection[str]) -> None:
+        if name not in known:
+            choices = ", ".join(dict.fromkeys(known)) or "none"
+            raise cosim.InputError(f"the device has no {kind} '{name}'; choose from {choices}")
 
     def weights(self, name: str) -> Weights:
         """Of an input, an output or a signal."""
@@ -96,11 +125,11 @@ class Wiring:
         self.heat = _weights([site.meters.get("heat", {}) for site in sites])
         self.balanced = _weights([site.meters.get("balanced", {}) for site in sites])
         self.plant_power = _weights([district.meters.get("power", {})])
-        self.read: set[str] = set()  # the sensors that a trial without any has asked for
+        self.read: dict[str, str] = {}  # the sensors that a trial without any asked for, and why
         self._leave, self._scopes = leave, dict[bytes, Scope]()
 
     def plant_follows_meters(self) -> bool:
-        """Whether a device of the plant, such as a shared battery, evens out the buildings' power."""
+        """Whether a device of the plant, such as a shared battery, evens out the buildings."""
         metered = {f"district.{signal}" for signal in self.power}
         return any(
             device.scope.central
@@ -132,25 +161,33 @@ class Wiring:
         """A column, with 0 for the buildings that lack the signal."""
         values = np.reshape(sensors[signal], (-1, 1))
         if len(values) > 1 and (givers := self.givers.get(signal)):
-            return sum(giver.scope.masked(values) for giver in givers)  # type: ignore[return-value]
+            values = np.sum([giver.scope.masked(values) for giver in givers], axis=0)
         return values
 
-    def notes(self, commanded: Mapping[Installed, Collection[str]], verb: str) -> list[str]:
+    def notes(
+        self, commanded: Mapping[Installed, Collection[str]], verb: str, all_devices: bool = True
+    ) -> list[str]:
         """What is done with each device and setpoint. Refuses a study with nothing to command."""
         notes = []
         for device in self.devices:
             own = [device.offered[key] for key in commanded.get(device, ())]
+            twins = sum(other.name == device.name for other in self.devices) > 1
+            name = f"the plant's {device.name}" if twins and device.scope.central else device.name
+            if not (all_devices or device.offered):
+                continue
             if device.left_alone:
-                notes.append(f"{device.name} is left alone, because {device.left_alone}")
+                notes.append(f"{name} is left alone, because {device.left_alone}")
             elif own:
-                notes.append(f"{device.name} is {verb}, through {', '.join(own)}")
+                notes.append(f"{name} is {verb}, through {', '.join(own)}")
+            elif device.has_variables:
+                notes.append(f"{name} is {verb}, through the devices that it is wired to")
             elif device in commanded:
-                notes.append(f"{device.name} is {verb}, but not commanded")
+                notes.append(f"{name} is predicted, and not commanded")
             if (unused := [n for n in device.offered.values() if n not in own]) and (
                 not device.left_alone
             ):
-                what = f"{', '.join(unused)} of {device.name}"
-                notes.append(f"{what} is left alone, because its planning model has no use for it")
+                what = f"{', '.join(unused)} of {name}"
+                notes.append(f"{what} is left alone, because its planning model does not set it")
         notes += [f"{name} is left alone, because options.leave names it" for name in self._leave]
         if not any(commanded.values()):
             raise cosim.InputError(
@@ -199,8 +236,6 @@ class View:
 
     def _sensor(self, signal: str) -> Floats:
         if self._sensors is None:
-            self._wiring.read.add(signal)
-            return (
-                np.ones((1, 1)) if self._device.scope.central else np.ones((self._wiring.count, 1))
-            )
+            self._wiring.read.setdefault(signal, f"the planning model of {self._device.name}")
+            return np.ones((self._wiring.count, 1))
         return self._wiring.sensor(self._sensors, signal)
