@@ -31,8 +31,8 @@ benchmark: install
 
 install: .venv/installed
 
-# Installing also compiles the FMUs.
-.venv/installed: pyproject.toml constraints.txt $(wildcard fmus/*/*.[ch] fmus/*/*.toml)
+# Installing also compiles the FMUs and the solver.
+.venv/installed: pyproject.toml constraints.txt $(wildcard fmus/*/*.[ch] fmus/*/*.toml cosim/optimise/batch/*.[ch])
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt torch==2.13.0  # the extra `rnn`

@@ -23,12 +23,14 @@ if TYPE_CHECKING:
     from cosim.errors import InputError, RunError
     from cosim.forecast.forecasters import Forecaster
     from cosim.interfaces.gym import make_env
+    from cosim.optimise.batch.solver import BatchSolver
     from cosim.optimise.model import CompiledModel
     from cosim.results.campaign_folder import Campaign
     from cosim.results.run_folder import Run, load_run
     from cosim.study.load import Study, load_study
 
 __all__ = [
+    "BatchSolver",
     "Building",
     "Campaign",
     "CompiledModel",
@@ -61,6 +63,7 @@ _MODULES = (
     "control.planning",
     "forecast.forecasters",
     "study.load",
+    "optimise.batch.solver",
     "api",
     "interfaces.gym",
     "optimise.model",

@@ -66,6 +66,7 @@ _FAULTS = {
 # These are controllers' outputs, so their names are not taken from them.
 _PLANS = {
     "plan_fallbacks": ("Plans that failed", "sum(plan_fallbacks)"),
+    "plan_plain_solves": ("Plans left to the slower solvers", "sum(plan_plain_solves)"),
     "plan_shortfalls": ("Soft limits that plans could not keep", "sum(plan_shortfalls)"),
 }
 

@@ -12,6 +12,7 @@ from cosim_controllers.auto.assembly import Assembly
 from cosim_controllers.auto.linear import Linear, as_linear
 from cosim_controllers.auto.objective import Costs, Meter, Piece, variable_of
 from cosim_controllers.auto.program import Numbers, Solution
+from cosim_controllers.auto.solving import Start
 from cosim_controllers.auto.stages import Stages
 from cosim_controllers.checks import number
 from cosim_controllers.numerics import Floats
@@ -146,7 +147,9 @@ class Coordination:
             rows.append(values + kind.sign * obs.sensors[kind.sensor] - (values + idle).max())
         return np.concatenate(rows) / self._per_kw  # type: ignore[no-any-return]
 
-    def solve(self, numbers: Numbers, central: bool, rounds: int) -> tuple[Solution, int]:
+    def solve(
+        self, numbers: Numbers, start: Start, central: bool, rounds: int
+    ) -> tuple[Solution, int]:
         """The plan, and the number of ADMM iterations."""
         assembly, done = self._assembly, 0
         span_kw = sum(linear.span(meter.kw).max(axis=1).sum() for meter, *_ in self._meters)
@@ -159,14 +162,16 @@ class Coordination:
                 assembly.stages.shifted(v, self.last[0]) for v in self.last[1:]
             )
         else:  # no limit has had a price, and perhaps none needs one
-            solution = numbers.solve(numbers.cost, numbers.square)
+            solution = numbers.solve(numbers.cost, numbers.square, start)
+            start = solution.x, solution.y
             plans_kw, multipliers = self._plans_kw(solution), np.zeros(most_kw.shape)
         if not central and (multipliers.any() or (sharing.totals(plans_kw) > most_kw).any()):
             asked: list[Any] = []
 
             def local_plans(prices: Floats, last_kw: Floats) -> Floats:
                 costs = self._priced(numbers, prices, last_kw, proximal)
-                asked[:] = costs, numbers.solve(*costs, whole=False)
+                last = (asked[1].x, asked[1].y) if asked else start
+                asked[:] = costs, numbers.solve(*costs, last, whole=False)
                 return self._plans_kw(asked[1])
 
             state = admm.AdmmState(plans_kw, plans_kw.copy(), np.zeros(plans_kw.shape), multipliers)
@@ -174,7 +179,7 @@ class Coordination:
             limits = admm.Limits(np.full(most_kw.shape, -np.inf), most_kw)
             done = admm.iterate(local_plans, sharing, limits, state, delivered, TOLERANCE)
             has_whole = any(variable.whole for variable in assembly.program.variables)
-            solution = numbers.solve(*asked[0]) if has_whole else asked[1]
+            solution = numbers.solve(*asked[0], (asked[1].x, asked[1].y)) if has_whole else asked[1]
         self.last = assembly.stages, plans_kw, multipliers
         planned_kw = sharing.totals(self._plans_kw(solution) + self._fixed_kw)[:, 0]
         assembly.memory.errors["limits"].expect(planned_kw, assembly.hours_of_day[0])
@@ -191,11 +196,11 @@ class Coordination:
         self, numbers: Numbers, prices: Floats, last_kw: Floats, proximal: float
     ) -> tuple[Floats, Floats]:
         """The costs, with the prices and the cost of leaving the last plan."""
-        cost, square, part = numbers.cost.copy(), numbers.square.copy(), numbers.layout.part
+        cost, square, part = numbers.cost.copy(), numbers.square.copy(), numbers.layout.columns.part
         for meter, parties, source in self._meters:
             aim_kw = last_kw[parties, source] + self._fixed_kw[parties, source]
             for variable, start_kw, sign in meter.pieces:
                 slope = prices[parties, source] + proximal * (start_kw - aim_kw)
-                part(cost, variable)[:] += sign * slope
-                part(square, variable)[:] += proximal
+                part(cost, variable.index)[:] += sign * slope * numbers.hours
+                part(square, variable.index)[:] += proximal * numbers.hours
         return cost, square

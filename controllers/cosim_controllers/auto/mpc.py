@@ -13,9 +13,11 @@ from cosim_controllers.auto.coordination import Coordination, read_limits
 from cosim_controllers.auto.objective import Costs, read_objective
 from cosim_controllers.auto.program import Layout, Numbers, Solution
 from cosim_controllers.auto.rules import apply_rules
-from cosim_controllers.auto.stages import stages
+from cosim_controllers.auto.solving import Start
+from cosim_controllers.auto.stages import Stages, stages
 from cosim_controllers.auto.wiring import Installed, LeftAlone, Setpoints, Wiring
 from cosim_controllers.checks import choice, names, number
+from cosim_controllers.numerics import Floats
 
 _MISSED_KWH = 0.01  # less is the solver's tolerance
 
@@ -23,7 +25,7 @@ _MISSED_KWH = 0.01  # less is the solver's tolerance
 class AutoMpc(cosim.DistrictController):
     """Plans whichever setpoints the study's devices offer, for the weights of `objective`."""
 
-    outputs = ("plan_fallbacks", "plan_shortfalls", "admm_iterations")
+    outputs = ("plan_fallbacks", "plan_shortfalls", "plan_plain_solves", "admm_iterations")
     day_ahead_prices = uses_grid_model = True
 
     def __init__(
@@ -48,6 +50,7 @@ class AutoMpc(cosim.DistrictController):
         self._wiring, self._zone = Wiring(district, self._leave), ZoneInfo(district.zone)
         self._steps = -(-self.horizon_s // district.step_s)
         self._memory, self._setpoints = Memory(), Setpoints()
+        self._last: tuple[Stages, Floats, Floats] | None = None
         self._layouts: dict[Any, Layout] = {}
         self._coordination = Coordination(district, self._limits) if self._limits else None
         shared = self._meter == "auto" and self._wiring.plant_follows_meters()
@@ -91,7 +94,7 @@ class AutoMpc(cosim.DistrictController):
                 np.sum(scope.present & (solution.value(kwh, scope).sum(axis=1) > _MISSED_KWH))
                 for kwh, scope in assembly.shortfalls_kwh
             )
-        counts = solution.failures, shortfalls, iterations
+        counts = solution.failures, shortfalls, solution.plain_solves, iterations
         return self._setpoints.values | dict(zip(AutoMpc.outputs, counts, strict=True))
 
     def _assemble(self, obs: cosim.Observation) -> Assembly:
@@ -114,9 +117,24 @@ class AutoMpc(cosim.DistrictController):
         if (structure := program.structure()) not in self._layouts:
             self._layouts[structure] = Layout(program, self._wiring.count)
         numbers = Numbers(program, self._layouts[structure], costs.prices)
+        start = self._start(assembly.stages, numbers.layout)
         if coordination:
-            return coordination.solve(numbers, self._central, self._rounds)
-        return numbers.solve(numbers.cost, numbers.square), 0
+            solution, done = coordination.solve(numbers, start, self._central, self._rounds)
+        else:
+            solution, done = numbers.solve(numbers.cost, numbers.square, start), 0
+        self._last = assembly.stages, solution.x, solution.y
+        return solution, done
+
+    def _start(self, plan: Stages, layout: Layout) -> Start:
+        """The last plan, a step on."""
+        if self._last is None:
+            return None
+        earlier, x, y = self._last
+        if (len(x), len(y)) != (layout.columns.size, layout.rows.size):
+            return None
+        stage = plan.earlier(earlier)
+        x, y = (own.reshape(-1, len(earlier.hours))[:, stage].ravel() for own in (x, y))
+        return (x, y) if len(stage) == len(earlier.hours) else None
 
     def _command(self, assembly: Assembly, solution: Solution, obs: cosim.Observation) -> None:
         if solution.failures:
@@ -132,9 +150,9 @@ class AutoMpc(cosim.DistrictController):
 
     def get_state(self) -> Any:
         admm = self._coordination.last if self._coordination else None
-        return copy.deepcopy((self._memory, self._setpoints.values, admm))
+        return copy.deepcopy((self._memory, self._setpoints.values, self._last, admm))
 
     def set_state(self, state: Any) -> None:
-        self._memory, self._setpoints.values, admm = state
+        self._memory, self._setpoints.values, self._last, admm = state
         if self._coordination:
             self._coordination.last = admm

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+import cosim
 from cosim_controllers.auto.linear import Linear, Scope, Variable, as_linear
-from cosim_controllers.auto.solving import Pattern, Problems, solve
+from cosim_controllers.auto.solving import Problems, Start, solve
 from cosim_controllers.numerics import Floats
 
 Ints = NDArray[np.int64]
@@ -49,105 +50,130 @@ class Program:
         )
 
 
+class _Table:
+    """Items in one flat array: by building, item and stage, and then the plant's by item and stage.
+
+    Every building has every item, which is 0 where it lacks the device.
+    """
+
+    def __init__(
+        self, present: Sequence[tuple[bool, NDArray[np.bool_]]], buildings: int, stages: int
+    ):
+        self.central, self.stages = [central for central, _ in present], stages
+        self.slots = [self.central[:n].count(central) for n, central in enumerate(self.central)]
+        self.shapes = [
+            (n, self.central.count(c), stages) for n, c in ((buildings, False), (1, True))
+        ]
+        self.split = int(np.prod(self.shapes[0]))
+        self.size = self.split + int(np.prod(self.shapes[1]))
+        own = [~mask for central, mask in present if not central]
+        self.absent = np.reshape(own, (-1, buildings)).T.astype(bool)
+        self._absent = np.nonzero(self.absent)
+
+    def sides(self, flat: NDArray[Any]) -> list[NDArray[Any]]:
+        return [
+            flat[: self.split].reshape(self.shapes[0]),
+            flat[self.split :].reshape(self.shapes[1]),
+        ]
+
+    def fill(self, values: Sequence[Any]) -> Floats:
+        sides = self.sides(flat := np.empty(self.size))
+        for central, slot, own in zip(self.central, self.slots, values, strict=True):
+            sides[central][:, slot] = own
+        sides[0][self._absent] = 0
+        return flat
+
+    def part(self, flat: NDArray[Any], item: int) -> NDArray[Any]:
+        """A view of one item, by building and stage."""
+        return self.sides(flat)[self.central[item]][:, self.slots[item]]
+
+    def places(self, item: int, buildings: int) -> Ints:
+        """Those of an item, for the plant or the first buildings."""
+        _, items, stages = self.shapes[central := self.central[item]]
+        first = central * self.split + self.slots[item] * stages
+        rows = np.arange(1 if central else buildings)[:, np.newaxis]
+        return first + rows * items * stages + np.arange(stages)
+
+
 class _Batch(NamedTuple):
-    """Problems of one pattern, a row each, as places in the flat arrays."""
+    """`count` problems of one pattern, and where their variables, rows and entries are."""
 
-    pattern: Pattern
-    columns: Ints
-    rows: Ints
-    entries: Ints
-    sites: Ints | None  # the building of each problem, unless there is one for all
-
-
-def _starts(scopes: Sequence[Scope], stages: int) -> list[int]:
-    return np.cumsum([0, *(len(scope.present) * stages for scope in scopes)]).tolist()  # type: ignore[no-any-return]
+    solver: Any
+    count: int
+    columns: slice
+    rows: slice
+    entries: slice
+    whole: Ints
+    order: Ints
 
 
 class Layout:
-    """Where a program's numbers stand in flat arrays: by variable, then building, then stage."""
+    """A problem for each building and one for the plant, or one for all if they are linked."""
 
     def __init__(self, program: Program, buildings: int) -> None:
-        self.structure, self.stages = program.structure(), len(program.hours)
-        self.columns = _starts([variable.scope for variable in program.variables], self.stages)
-        self.rows = _starts([scope for scope, _ in program.equations], self.stages)
-        scopes = [variable.scope for _, own in program.equations for variable, _ in own.terms]
-        self.entries = _starts(scopes, self.stages)
-        everyone = np.arange(buildings)
+        def table(present: Sequence[tuple[Scope, Scope]]) -> _Table:
+            masks = [(own.central, own.present & other.present) for own, other in present]
+            return _Table(masks, buildings, len(program.hours))
+
+        self.columns = table([(v.scope, v.scope) for v in program.variables])
+        self.rows = table([(scope, scope) for scope, _ in program.equations])
+        self.entries = table([(v.scope, s) for s, own in program.equations for v, _ in own.terms])
+        tables = self.columns, self.rows, self.entries
         if program.linked:
-            self.batches = [self._batch(program, everyone, plant=True)]
+            self.batches = [self._batch(program, 1, buildings, [slice(0, t.size) for t in tables])]
             return
-        self.batches = []
-        own = [v.scope.present for v in program.variables if not v.scope.central]
-        kinds, kind = np.unique(np.reshape(own, (-1, buildings)), axis=1, return_inverse=True)
-        for number in np.flatnonzero(kinds.any(axis=0)):
-            sites = everyone[kind.ravel() == number]
-            pattern, *places, _ = self._batch(program, sites[:1], plant=False)
-            further = (sites - sites[0])[:, np.newaxis] * self.stages
-            self.batches.append(_Batch(pattern, *(p + further for p in places), sites))  # type: ignore[call-arg,arg-type]
-        if any(variable.scope.central for variable in program.variables):
-            self.batches.append(self._batch(program, everyone[:0], plant=True))
-
-    def _batch(self, program: Program, sites: Ints, plant: bool) -> _Batch:
-        """One problem, of these buildings and perhaps the plant."""
-
-        def places(scope: Scope, among: Ints = sites) -> Ints:
-            own = np.arange(int(plant)) if scope.central else among[scope.present[among]]
-            return own[:, np.newaxis] * self.stages + np.arange(self.stages)
-
-        variables = program.variables
-        columns = np.concatenate(
-            [(self.columns[v.index] + places(v.scope)).ravel() for v in variables]
+        sides = (
+            (buildings, [slice(0, t.split) for t in tables]),
+            (1, [slice(t.split, t.size) for t in tables]),
         )
-        whole = [self.columns[v.index] + places(v.scope)[:, 0] for v in variables if v.whole]
-        rows, cells, starts = [columns[:0]], [np.zeros((3, 0), dtype=np.int64)], iter(self.entries)
-        for (scope, expression), first in zip(program.equations, self.rows, strict=False):
-            rows.append((first + places(scope)).ravel())
-            among = sites[: len(sites) * plant] if scope.central else sites[scope.present[sites]]
-            for (variable, lag), start in zip(expression.terms, starts, strict=False):
-                own = places(variable.scope, among)[:, lag:].ravel()
-                row = first + (own % self.stages if scope.central else own)
-                cells.append(np.array([row, self.columns[variable.index] + own - lag, start + own]))
-        row, column, entries = np.hstack(cells)
-        order, all_rows = np.lexsort((row, column)), np.concatenate(rows)
-        pattern = Pattern(
-            np.searchsorted(all_rows, row[order]),
-            np.searchsorted(column[order], np.append(columns, columns[-1] + 1)),
-            len(all_rows),
-            np.searchsorted(columns, np.concatenate([columns[:0], *whole])),
+        self.batches = [self._batch(program, n, 1, p) for n, p in sides if p[0].stop > p[0].start]
+
+    def _batch(self, program: Program, count: int, buildings: int, parts: list[slice]) -> _Batch:
+        """Its pattern is that of the first `buildings`, as far as they lie within `parts`."""
+        (width, first_column), (height, first_row), (size, first_entry) = (
+            ((part.stop - part.start) // count, part.start) for part in parts
         )
-        return _Batch(pattern, *(p[np.newaxis] for p in (columns, all_rows, entries[order])), None)  # type: ignore[call-arg,arg-type]
-
-    def part(self, flat: Floats, variable: Variable) -> Floats:
-        """A view of one variable's values, by building and stage."""
-        start, stop = self.columns[variable.index : variable.index + 2]
-        return flat[start:stop].reshape(-1, self.stages)
-
-    def flat(self, starts: Sequence[int], values: Sequence[Any]) -> Floats:
-        flat = np.empty((starts[-1] // self.stages, self.stages))
-        for start, stop, own in zip(starts, starts[1:], values, strict=False):
-            flat[start // self.stages : stop // self.stages] = own
-        return flat.ravel()
+        rows, columns = np.full(size, -1), np.zeros(size, dtype=np.int64)
+        terms = [(n, *key) for n, (_, own) in enumerate(program.equations) for key in own.terms]
+        for term, (equation, variable, lag) in enumerate(terms):
+            entry = self.entries.places(term, buildings)[:, lag:] - first_entry
+            if entry.size and 0 <= entry[0, 0] < size:
+                column = self.columns.places(variable.index, buildings) - first_column
+                rows[entry] = self.rows.places(equation, buildings)[:, lag:] - first_row
+                columns[entry] = column[:, : column.shape[1] - lag]
+        firsts = [
+            self.columns.places(v.index, buildings)[:, 0] for v in program.variables if v.whole
+        ]
+        whole = np.concatenate([np.zeros(0, dtype=np.int64), *firsts]) - first_column
+        # Buildings with the same devices share a vector, in which the solver skips what they lack.
+        absent = self.columns.absent
+        order = np.lexsort([*absent.T, absent.sum(axis=1)]) if count > 1 else np.arange(1)
+        solver = cosim.BatchSolver((height, width), rows, columns)
+        own = whole[(whole >= 0) & (whole < width)]
+        return _Batch(solver, count, parts[0], parts[1], parts[2], own, order)
 
 
 @dataclass(frozen=True)
 class Solution:
-    """It is NaN for a problem that has no solution."""
+    """It is NaN for a problem that has no solution. `y` holds the equations' multipliers."""
 
     layout: Layout
     x: Floats
+    y: Floats
     failures: int
+    plain_solves: int
 
     def value(self, expression: Any, scope: Scope) -> Floats:
         """By building, or for the plant in one row, and stage."""
-        own = as_linear(expression)
-        result = np.zeros((len(scope.present), self.layout.stages)) + own.constant
+        own, columns = as_linear(expression), self.layout.columns
+        result: Floats = np.zeros((len(scope.present), columns.stages)) + own.constant
         for (variable, lag), weight in own.terms.items():
-            x = self.layout.part(self.x, variable)
+            x = columns.part(self.x, variable.index)
             term = variable.scope.masked(
                 weight * (np.pad(x, ((0, 0), (1, 0)))[:, :-1] if lag else x)
             )
             result += term.sum(axis=0) if scope.central else term
-        return result  # type: ignore[no-any-return]
+        return result
 
 
 class Numbers:
@@ -156,24 +182,26 @@ class Numbers:
     def __init__(self, program: Program, layout: Layout, prices: tuple[Any, Any]) -> None:
         self.layout, self.hours, variables = layout, program.hours, program.variables
         costs = [v.cost + v.penalty * prices[v.scope.central] for v in variables]
-        self.cost = layout.flat(layout.columns, costs)
-        self.square = layout.flat(layout.columns, [v.square for v in variables])
-        self._low = layout.flat(layout.columns, [v.low for v in variables])
-        self._high = np.maximum(layout.flat(layout.columns, [v.high for v in variables]), self._low)
-        self._right = -layout.flat(layout.rows, [own.constant for _, own in program.equations])
+        self.cost = layout.columns.fill([cost * self.hours for cost in costs])
+        self.square = layout.columns.fill([v.square * self.hours for v in variables])
+        self._low = layout.columns.fill([v.low for v in variables])
+        self._high = np.maximum(layout.columns.fill([v.high for v in variables]), self._low)
+        self._right = -layout.rows.fill([own.constant for _, own in program.equations])
         weights = [weight for _, own in program.equations for weight in own.terms.values()]
-        self._weights = layout.flat(layout.entries, weights)
+        self._weights = layout.entries.fill(weights)
 
-    def solve(self, cost: Floats, square: Floats, whole: bool = True) -> Solution:
-        x, failures = np.zeros(len(cost)), 0
-        cost, square = (
-            (c.reshape(-1, len(self.hours)) * self.hours).ravel() for c in (cost, square)
-        )
-        for pattern, columns, rows, entries, _ in self.layout.batches:
-            problems = Problems(
-                self._weights[entries], self._right[rows], cost[columns], square[columns],
-                self._low[columns], self._high[columns],
-            )  # fmt: skip
-            x[columns] = found = solve(pattern, problems, whole)
-            failures += int(np.isnan(found[:, 0]).sum())
-        return Solution(self.layout, x, failures)
+    def solve(self, cost: Floats, square: Floats, start: Start, whole: bool = True) -> Solution:
+        x, y, failures, plain = np.zeros(len(cost)), np.zeros(len(self._right)), 0, 0
+        for solver, count, columns, rows, entries, to_round, order in self.layout.batches:
+            by_column = (own[columns] for own in (cost, square, self._low, self._high))
+            flat = self._weights[entries], self._right[rows], *by_column
+            problems = Problems(*(own.reshape(count, -1) for own in flat))
+            own = start and (
+                start[0][columns].reshape(count, -1),
+                start[1][rows].reshape(count, -1),
+            )
+            found = solve(solver, problems, to_round[: None if whole else 0], own, order)
+            x[columns], y[rows] = found.x.ravel(), found.y.ravel()
+            failures += int(np.isnan(found.x[:, 0]).sum())
+            plain += int((found.iterations < 0).sum())
+        return Solution(self.layout, x, y, failures, plain)

@@ -1,30 +1,20 @@
-"""Solves problems that share a pattern: minimise c x + q x^2 / 2 with A x = b, within bounds."""
+"""Solves problems of one pattern, in which a few variables must be whole."""
 
 from typing import Any, NamedTuple
 
-import highspy
 import numpy as np
-import piqp
 from numpy.typing import NDArray
-from scipy import sparse
 
 from cosim_controllers.numerics import Floats
 
 _WHOLE = 1e-3  # a relaxed value this near to a whole number is one
 _MOST_TRIED = 6  # whole variables of one problem that are tried both ways
 
-
-class Pattern(NamedTuple):
-    """A in compressed columns, and the variables that must be whole."""
-
-    rows: NDArray[np.int64]
-    starts: NDArray[np.int64]
-    height: int
-    whole: NDArray[np.int64]
+Start = tuple[Floats, Floats] | None  # the variables and multipliers of a similar plan
 
 
 class Problems(NamedTuple):
-    """Each array has a row a problem."""
+    """The arguments of `BatchSolver.solve`, with a row a problem."""
 
     a: Floats
     b: Floats
@@ -38,73 +28,52 @@ class Problems(NamedTuple):
 
     def objective(self, x: Floats) -> Floats:
         """Infinite where there is no solution."""
-        return np.nan_to_num(((self.cost + self.square * x / 2) * x).sum(axis=1), nan=np.inf)  # type: ignore[no-any-return]
+        values: Floats = ((self.cost + self.square * x / 2) * x).sum(axis=1)
+        return np.where(np.isnan(values), np.inf, values)
+
+    def fix(self, rows: Any, columns: Any, values: Floats) -> None:
+        values = values.clip(self.low[rows, columns], self.high[rows, columns])
+        self.low[rows, columns] = self.high[rows, columns] = values
 
 
-def solve(pattern: Pattern, problems: Problems, whole: bool = True) -> Floats:
-    """A row for each problem, of NaN where it has no solution. It may change the bounds."""
-    x = _relaxed(pattern, problems)
-    tried = 0
-    while whole and len(pattern.whole):
-        values = x[:, pattern.whole]
+def solve(
+    solver: Any, problems: Problems, whole: NDArray[np.int64], start: Start, order: Any
+) -> Any:
+    """Solves the relaxation, and then fixes the `whole` variables one by one. Changes the bounds."""
+    found, tried = solver.solve(*problems, start=start, order=order), 0
+    while len(whole):
+        values = found.x[:, whole]
         apart = np.nan_to_num(np.abs(values - values.round()))
         if not (rows := np.flatnonzero(apart.max(axis=1) > _WHOLE)).size:
-            x[:, pattern.whole] = values.round()
+            found.x[:, whole] = values.round()
             break
         if tried < _MOST_TRIED:
-            x[rows] = _better_way(pattern, problems, rows, x, apart[rows].argmax(axis=1))
+            columns = whole[apart[rows].argmax(axis=1)]
+            _round_the_better_way(solver, problems, found, rows, columns)
         else:
             # Rounded as a running sum, so that the errors of like devices cancel.
             rounded = np.diff(values[rows].cumsum(axis=1).round(), prepend=0)
-            _fix(problems, rows[:, np.newaxis], pattern.whole, rounded)
-            x[rows] = _relaxed(pattern, problems.take(rows))
+            problems.fix(rows[:, np.newaxis], whole, rounded)
+            again = solver.solve(*problems.take(rows), start=(found.x[rows], found.y[rows]))
+            _keep(found, rows, again, slice(None))
         tried += 1
-    return x
+    return found
 
 
-def _fix(problems: Problems, rows: Any, columns: Any, values: Floats) -> None:
-    values = values.clip(problems.low[rows, columns], problems.high[rows, columns])
-    problems.low[rows, columns] = problems.high[rows, columns] = values
+def _round_the_better_way(
+    solver: Any, problems: Problems, found: Any, rows: Any, columns: Any
+) -> None:
+    twice, values = np.tile(rows, 2), found.x[rows, columns]
+    both, ways = problems.take(twice), np.concatenate([np.floor(values), np.ceil(values)])
+    both.fix(np.arange(len(twice)), np.tile(columns, 2), ways)
+    again = solver.solve(*both, start=(found.x[twice], found.y[twice]))
+    better = both.objective(again.x).reshape(2, -1).argmin(axis=0) * len(rows) + np.arange(
+        len(rows)
+    )
+    problems.fix(rows, columns, ways[better])
+    _keep(found, rows, again, better)
 
 
-def _better_way(pattern: Pattern, problems: Problems, rows: Any, x: Floats, which: Any) -> Floats:
-    """Solves with one variable of each problem rounded down and up, and keeps the cheaper."""
-    columns, count = pattern.whole[which], len(rows)
-    both, value = problems.take(np.tile(rows, 2)), x[rows, columns]
-    ways = np.concatenate([np.floor(value), np.ceil(value)])
-    _fix(both, np.arange(2 * count), np.tile(columns, 2), ways)
-    found = _relaxed(pattern, both)
-    better = both.objective(found).reshape(2, count).argmin(axis=0) * count + np.arange(count)
-    _fix(problems, rows, columns, ways[better])
-    return found[better]  # type: ignore[no-any-return]
-
-
-def _relaxed(pattern: Pattern, problems: Problems) -> Floats:
-    width = problems.cost.shape[1]
-    a = sparse.csc_matrix((np.ones(len(pattern.rows)), *pattern[:2]), (pattern.height, width))
-    square, x = sparse.identity(width, format="csc"), np.full(problems.cost.shape, np.nan)
-    known = np.isfinite(np.hstack(problems[:4])).all(axis=1)
-    known &= ~np.isnan(problems.low + np.nan_to_num(problems.high, nan=np.nan)).any(axis=1)
-    for n in np.flatnonzero(known):
-        own = problems.take(n)
-        size = np.abs(own.cost).mean() or 1.0  # the solver's tolerances are partly absolute
-        a.data, square.data, solver = own.a, own.square / size, piqp.SparseSolver()
-        solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-6
-        solver.setup(square, own.cost / size, a, own.b, x_l=own.low, x_u=own.high)
-        if solver.solve() == piqp.Status.PIQP_SOLVED:
-            x[n] = solver.result.x.clip(own.low, own.high)
-        elif not own.square.any():
-            x[n] = _by_simplex(a, own._replace(cost=own.cost / size))
-    return x
-
-
-def _by_simplex(a: Any, own: Problems) -> Any:
-    highs, none = highspy.Highs(), np.zeros(0, dtype=np.int32)
-    highs.setOptionValue("output_flag", False)
-    highs.passModel(
-        a.shape[1], a.shape[0], a.nnz, 0, 1, 1, 1, 0.0, own.cost, own.low, own.high, own.b, own.b,
-        a.indptr, a.indices, a.data, none, none, np.zeros(0), np.zeros(a.shape[1], dtype=np.int32),
-    )  # fmt: skip
-    highs.run()
-    solved = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
-    return highs.getSolution().col_value if solved else np.nan
+def _keep(found: Any, rows: Any, again: Any, chosen: Any) -> None:
+    found.x[rows], found.y[rows] = again.x[chosen], again.y[chosen]
+    found.iterations[rows] = np.minimum(found.iterations[rows], again.iterations[chosen])

@@ -27,6 +27,11 @@ class Stages(NamedTuple):
         moved[..., -1] = values[..., -1]
         return moved
 
+    def earlier(self, earlier: "Stages") -> NDArray[np.int64]:
+        """For each stage, the one of a step ago that began at the same time or just before."""
+        stage = np.searchsorted(earlier.edges, self.edges[:-1] + 1, side="right") - 1
+        return np.append(stage.clip(max=len(earlier.hours) - 2), len(earlier.hours) - 1)
+
 
 @lru_cache(maxsize=256)
 def stages(step_s: int, steps: int, past_hour: int) -> Stages:
