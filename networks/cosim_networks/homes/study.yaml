@@ -83,7 +83,9 @@ district:
       buildings: battery_kwh > 0
       prefix: battery_
       parameters: {capacity_kwh: battery_kwh, nominal_kw: 0.5 * battery_kwh, efficiency: 0.95}
-      setpoints: {battery_kw: request_kw, battery_limit_kw: power_limit_kw}
+      # As sold, it follows the meter without a controller's delay. A plan shifts what it aims at.
+      inputs: {request_kw: load_kw + pump_power_kw + car_power_kw - inverter_power_kw}
+      setpoints: {battery_kw: offset_kw, battery_limit_kw: power_limit_kw}
 
 grid:
   file: kerber_dorfnetz
@@ -98,9 +100,6 @@ controller:
 scenarios:
   rules:
     controller.use: auto-rules
-    district.devices.battery:  # as sold, it follows the meter without a controller's delay
-      setpoints: {battery_kw: null}
-      inputs: {request_kw: load_kw + pump_power_kw + car_power_kw - inverter_power_kw}
   price-perfect:
     controller.use: auto-mpc
     forecast: perfect
