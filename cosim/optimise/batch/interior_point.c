@@ -9,13 +9,13 @@
 #define MOST_ITERATIONS 60
 #endif
 #ifndef PRIMAL_REGULAR
-#define PRIMAL_REGULAR 1e-8
+#define PRIMAL_REGULAR 1e-7
 #endif
 #ifndef DUAL_REGULAR
-#define DUAL_REGULAR 1e-9
+#define DUAL_REGULAR 1e-8
 #endif
 #ifndef TO_BOUNDARY
-#define TO_BOUNDARY 0.998
+#define TO_BOUNDARY 0.9995
 #endif
 #define FEASIBLE 1e-7
 #define NO_GAP 1e-10 /* of an objective that is 0, in scaled units */

@@ -8,7 +8,7 @@
 #define SWEEPS 1
 #endif
 #ifndef KAPPA
-#define KAPPA 1.0
+#define KAPPA 5.0
 #endif
 
 typedef struct {

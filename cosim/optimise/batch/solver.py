@@ -14,7 +14,7 @@ from cosim.system.child_process import free_cores
 
 TOLERANCE = 2e-6  # of the objective
 # Each variable's distance to its bound times its price at the start, in scaled units.
-COLD_GAP, WARM_GAP = 1.0, 1e-3
+COLD_GAP, WARM_GAP = 30.0, 5e-3
 
 
 class BatchSolution(NamedTuple):
