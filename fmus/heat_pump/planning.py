@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from cosim_fmus.planning import WATER_KJ_KGK, require_command
+from cosim_fmus.planning import WATER_KJ_KGK, require_command, start_h
 
 import cosim
 
@@ -37,11 +37,11 @@ def _setpoint_c(device: cosim.DeviceView, heat_kw: Any, least_kw: Any, most_kw: 
 class Planning(cosim.PlanningModel):
     def plan(self, device: cosim.DevicePlan) -> None:
         require_command(device, "inlet_set_c", "heat_kw")
-        source_c, now_c, least = (
-            device.ahead("source_c"),
-            device.now("inlet_c"),
-            device.parameter("min_speed"),
-        )
+        of, source_c, now_c = device.parameter, device.ahead("source_c"), device.now("inlet_c")
+        # It starts only beyond its hysteresis, and so above its least speed.
+        starting = (device.now("speed") <= 0) & (start_h(device) == 0)
+        way = np.minimum((of("hysteresis_k") + _START_MARGIN_K) / of("band_k"), 1)
+        least = of("min_speed") + starting * way * (1 - of("min_speed"))
         points = [_operate(device, source_c, now_c, speed) for speed in (least, (1 + least) / 2, 1)]
         shares = [device.variable(0, 1) for _ in points]
         device.limit(sum(shares) - device.variable(0, 1, whole=True), 0, 0)
@@ -57,7 +57,8 @@ class Planning(cosim.PlanningModel):
             usual_kw = device.ahead("heat_kw")[:, -1:]
             power_kw = power_kw + lift_1_k * usual_kw * (inlet_c - now_c)
         device.give(power_kw=power_kw)
-        least_kw, most_kw = points[0][0][:, :1], points[-1][0][:, :1]
+        least_kw = _operate(device, source_c[:, :1], now_c, of("min_speed"))[0]
+        most_kw = points[-1][0][:, :1]
         device.command(
             "inlet_set_c", heat_kw, lambda kw: _setpoint_c(device, kw, least_kw, most_kw)
         )

@@ -129,12 +129,18 @@ def warned(run, words):
     return any(words in text for text in run.info["warnings"])
 
 
-def test_the_rules_start_more_units_for_heat_that_an_empty_store_leaves_unmet(run):
-    keys = {"district.plant.store.parameters.volume_m3": 0.5}
-    series = run("rules", 0.5, keys).timeseries
-    short = series["district.unmet_heat_kw"] > 1
-    assert short.any() and series["district.boiler_heat_kw"][short].max() > 0
-    assert series["district.unmet_heat_kw"][-8:].mean() < 0.02 * series["district.heat_kw"].mean()
+def test_the_rules_start_more_units_when_the_store_is_empty_before_heat_is_unmet(run):
+    small = run("rules", 0.5, {"district.plant.store.parameters.volume_m3": 0.5})
+    series = small.timeseries
+    empty = series["district.store_usable_kwh"] < 0.1
+    assert empty.any() and series["district.chp_heat_kw"][empty].max() > 0
+    assert series["district.unmet_heat_kw"].max() < 1
+
+
+def test_under_the_rules_a_unit_makes_room_for_the_least_load_of_the_next(run):
+    small = run("rules", 0.5, {"district.plant.store.parameters.volume_m3": 2})
+    assert small.kpis["chp_mwh"] > 0.1 and small.kpis["unmet_heat_mwh"] < 1e-6
+    assert small.kpis["spilled_mwh"] < 0.005 * small.kpis["heat_supplied_mwh"]
 
 
 @pytest.mark.parametrize("price", [0.055, 0])

@@ -24,6 +24,13 @@ class _Store:
         self.level_kwh, self.capacity_kwh, self.drawn_kw = level_kwh, capacity_kwh, drawn_kw
         self.wanted_kw = drawn_kw + (_AIM * capacity_kwh - level_kwh) / refill_h
         self.served = np.False_  # by a unit that has power to spare
+        self.can_spill = np.isfinite(refill_h)  # a room, which is never refilled, cannot
+        self.fed_kw: Any = 0.0
+        self.surplus_kw: Any = 0.0  # what units are to hold back, as far as they can modulate
+
+    def overflow_kw(self, period_h: float) -> Any:
+        room_kw = (_STOP * self.capacity_kwh - self.level_kwh) / period_h
+        return np.maximum(self.fed_kw - self.drawn_kw - room_kw, 0) * self.can_spill
 
     def share_kw(self, least_kw: Any, most_kw: Any, running: Any, period_h: float) -> Floats:
         left_kwh = self.level_kwh - self.drawn_kw * period_h
@@ -32,6 +39,9 @@ class _Store:
         low = left_kwh < np.where(goes_on, _STOP, _START) * self.capacity_kwh
         on = (low & ~self.served) | (self.wanted_kw >= least_kw)
         heat_kw: Floats = on * np.minimum(np.maximum(self.wanted_kw, least_kw), most_kw)
+        held_kw = np.minimum(self.surplus_kw, np.maximum(heat_kw - least_kw, 0))
+        heat_kw, self.surplus_kw = heat_kw - held_kw, self.surplus_kw - held_kw
+        self.fed_kw = self.fed_kw + heat_kw
         self.served = self.served | (self.wanted_kw <= most_kw)
         self.wanted_kw = np.maximum(self.wanted_kw - most_kw, 0)
         return heat_kw
@@ -114,9 +124,12 @@ def apply_rules(
 ) -> dict[Installed, list[str]]:
     """Gives the inputs that it set. At set-up, it notes why a device is left alone."""
     values = _decide(wiring, sensors, first := _Round(wiring, sensors))
-    if len(first.measured_kw) > 1:  # the earlier ones did not know what the later ones draw
-        again = _Round(wiring, sensors)
+    overflow_kw = {key: own.overflow_kw(wiring.period_h) for key, own in first.stores.items()}
+    if len(first.measured_kw) > 1 or any(np.any(kw > 0) for kw in overflow_kw.values()):
+        again = _Round(wiring, sensors)  # in which earlier devices know what later ones do
         again.measured_kw = first.measured_kw
+        for key, store in again.stores.items():
+            store.surplus_kw = overflow_kw[key]
         values = _decide(wiring, sensors, again)
     commanded: dict[Installed, list[str]] = {}
     for device, own in values.items():
