@@ -52,6 +52,11 @@ bool model_step(Model *model, double step_s) {
     double least_kw = lesser(v->phases * PHASE_KV * v->min_current_a, v->charger_kw);
     double wanted_kw =
         v->charge_set_kw < least_kw / 2 ? 0 : clamp(v->charge_set_kw, least_kw, v->charger_kw);
+    if (v->timer_on >= 0.5 && v->departure_h > 0) {
+        double now_h = lesser(v->departure_h, step_h);
+        double due_kwh = v->missing_kwh / v->efficiency - v->charger_kw * (v->departure_h - now_h);
+        if (due_kwh > 0) wanted_kw = clamp(due_kwh / now_h, greater(wanted_kw, least_kw), v->charger_kw);
+    }
     double drawn_kw =
         v->power_limit_kw < least_kw * (1 - 1e-12) ? 0 : lesser(wanted_kw, v->power_limit_kw);
     double active_h = v->missing_kwh > 0 ? lesser(v->departure_h, step_h) : 0;

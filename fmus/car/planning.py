@@ -38,6 +38,7 @@ class Planning(cosim.PlanningModel):
             return on * np.maximum(kw, least_kw)
 
         device.command("charge_set_kw", power_kw, within_reach)
+        device.command("timer_on", 1.0)  # a short stay cannot wait for the next plan
 
     def rules(self, device: cosim.DeviceRules) -> Mapping[str, Any]:
         return {"charge_set_kw": device.parameter("charger_kw")}

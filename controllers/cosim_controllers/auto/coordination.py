@@ -1,6 +1,7 @@
 """Keeps the district within its limits: by ADMM, or as equations of one central problem."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,9 @@ POWER, HEAT, BALANCED = _SOURCES = range(3)  # the last is the part of the power
 # that moves a party's plan by all of its flexible power in one iteration.
 LIMIT_PRICE, PROXIMAL_PRICE = 3.0, 0.3
 TOLERANCE = 0.02
+OVER_MEAN = "import_over_mean"
+# While the first stage is beyond a limit by this share, the rounds are repeated up to this often.
+_BEYOND, _REPEATS = 0.02, 10
 
 
 class _Kind(NamedTuple):
@@ -44,15 +48,13 @@ KINDS = {
 
 
 def read_limits(given: Any) -> dict[str, float]:
-    if not isinstance(given, Mapping) or not given.keys() <= KINDS.keys():
+    ranges = {name: (0.5, 1.5) if name.endswith("_pu") else (0, 1e9) for name in KINDS}
+    ranges[OVER_MEAN] = 1, 1000
+    if not isinstance(given, Mapping) or not given.keys() <= ranges.keys():
         raise cosim.InputError(
-            f"options.limits must give numbers for any of {', '.join(KINDS)}, but is {given!r:.80}"
+            f"options.limits must give numbers for any of {', '.join(ranges)}, but is {given!r:.80}"
         )
-    return {
-        name: number(f"limits.{name}", value, *((0.5, 1.5) if name.endswith("_pu") else (0, 1e9)))
-        for name, value in given.items()
-        if value is not None
-    }
+    return {n: number(f"limits.{n}", v, *ranges[n]) for n, v in given.items() if v is not None}
 
 
 class _Rows(NamedTuple):
@@ -83,11 +85,26 @@ def _rows(name: str, limit: float, district: cosim.District, grid: Any) -> _Rows
     )
 
 
+@dataclass
+class State:
+    """The last plans and multipliers, the last day's import, and the highest mean of a day."""
+
+    stages: Stages | None = None
+    plans_kw: Floats = field(default_factory=lambda: np.zeros(0))
+    multipliers: Floats = field(default_factory=lambda: np.zeros(0))
+    imports_kw: list[float] = field(default_factory=list)
+    highest_mean_kw: float = 0.0
+    planned_mean_kw: float = 0.0
+
+
 class Coordination:
-    """All rows are scaled to kW at the party that weighs most. `last` is kept from step to step."""
+    """All rows are scaled to kW at the party that weighs most."""
 
     def __init__(self, district: cosim.District, limits: Mapping[str, float]) -> None:
-        grid = None
+        limits, grid = dict(limits), None
+        if over_mean := limits.pop(OVER_MEAN, 0.0):  # it raises the first row's limit
+            limits = {"import_kw": 0.0} | limits
+        self._over_mean, self._day = over_mean, max(86400 // district.step_s, 1)
         if any(KINDS[name].rows not in ("power", "heat") for name in limits):
             if district.grid_model is None:
                 raise cosim.InputError("options.limits: the grid's model is not available here")
@@ -99,7 +116,7 @@ class Coordination:
         most = np.concatenate([limit.most - limit.idle for limit in self._limits])
         self._most_kw = (most / self._per_kw)[:, np.newaxis]
         self.sensors = [limit.kind.sensor for limit in self._limits]
-        self.last: tuple[Stages, Floats, Floats] | None = None  # with plans and multipliers
+        self.state = State()
 
     def add_to(self, assembly: Assembly, costs: Costs, central: bool) -> None:
         program, wiring = assembly.program, assembly.wiring
@@ -123,6 +140,8 @@ class Coordination:
         # The reserve is the worst recent surprise, which includes the losses.
         [errors_kw] = assembly.errors("limits", self._measured_kw(costs), None, wiring.plant, [1])
         self._room_kw = self._most_kw - errors_kw.clip(0)
+        if self._over_mean:
+            self._room_kw[0] += max(self._over_mean * self._mean_kw() - self._most_kw[0, 0], 0)
         for weights, room_kw in zip(self._weights, self._room_kw, strict=True) if central else ():
             total_kw = sum(
                 linear.total(
@@ -133,6 +152,15 @@ class Coordination:
             beyond_kw = program.variable(wiring.plant, 0, np.inf, cost=LIMIT_PRICE * self._price)
             within_kw = program.variable(wiring.plant, -np.inf, room_kw)
             program.equation(wiring.plant, total_kw - within_kw - beyond_kw)
+
+    def _mean_kw(self) -> float:
+        """The highest mean import of a day so far, or that of the next day if it is higher."""
+        state, obs = self.state, self._assembly.obs
+        if obs and state.stages and np.isfinite(import_kw := obs.sensors["import_kw"]):
+            state.imports_kw = [*state.imports_kw, import_kw][-self._day :]
+        if len(state.imports_kw) == self._day:
+            state.highest_mean_kw = max(state.highest_mean_kw, sum(state.imports_kw) / self._day)
+        return max(state.highest_mean_kw, state.planned_mean_kw)
 
     def _measured_kw(self, costs: Costs) -> Floats:
         """Each row from the meters, moved so that the worst of a limit is what its sensor gave."""
@@ -157,10 +185,10 @@ class Coordination:
         never = np.full(len(self._weights), np.inf)
         sharing = admm.Sharing(self._weights, proximal, never, LIMIT_PRICE * self._price)
         most_kw = self._room_kw - sharing.totals(self._fixed_kw)
-        if self.last and self.last[2].any():
-            plans_kw, multipliers = (
-                assembly.stages.shifted(v, self.last[0]) for v in self.last[1:]
-            )
+        kept = self.state
+        if kept.stages and kept.multipliers.any():
+            plans_kw = assembly.stages.shifted(kept.plans_kw, kept.stages)
+            multipliers = assembly.stages.shifted(kept.multipliers, kept.stages)
         else:  # no limit has had a price, and perhaps none needs one
             solution = numbers.solve(numbers.cost, numbers.square, start)
             start = solution.x, solution.y
@@ -177,11 +205,19 @@ class Coordination:
             state = admm.AdmmState(plans_kw, plans_kw.copy(), np.zeros(plans_kw.shape), multipliers)
             delivered = admm.Delivered(*np.ones((2, rounds, len(plans_kw)), dtype=bool))
             limits = admm.Limits(np.full(most_kw.shape, -np.inf), most_kw)
-            done = admm.iterate(local_plans, sharing, limits, state, delivered, TOLERANCE)
+            for _ in range(_REPEATS):
+                done += admm.iterate(local_plans, sharing, limits, state, delivered, TOLERANCE)
+                beyond_kw = (sharing.totals(plans_kw) - most_kw)[:, 0]
+                dearer = multipliers[:, 0] < sharing.most_price
+                if not (dearer & (beyond_kw > _BEYOND * abs(self._room_kw[:, 0]))).any():
+                    break
             has_whole = any(variable.whole for variable in assembly.program.variables)
             solution = numbers.solve(*asked[0], (asked[1].x, asked[1].y)) if has_whole else asked[1]
-        self.last = assembly.stages, plans_kw, multipliers
-        planned_kw = sharing.totals(self._plans_kw(solution) + self._fixed_kw)[:, 0]
+        kept.stages, kept.plans_kw, kept.multipliers = assembly.stages, plans_kw, multipliers
+        all_kw = self._plans_kw(solution) + self._fixed_kw
+        day_h = np.diff(numbers.hours.cumsum().clip(max=24), prepend=0)
+        kept.planned_mean_kw = float(all_kw[:, POWER].sum(axis=0) @ day_h / 24)
+        planned_kw = sharing.totals(all_kw)[:, 0]
         assembly.memory.errors["limits"].expect(planned_kw, assembly.hours_of_day[0])
         return solution, done
 

@@ -34,7 +34,7 @@ class AutoMpc(cosim.DistrictController):
         meter: str = "auto",
         limits: Mapping[str, float] | None = None,
         solver: str = "prices",
-        rounds: int = 10,
+        rounds: int = 4,
         horizon_h: float = 36,
         leave: Sequence[str] = (),
     ) -> None:
@@ -149,10 +149,10 @@ class AutoMpc(cosim.DistrictController):
             errors.expect(solution.value(expression, scope)[:, 0], assembly.hours_of_day[0])
 
     def get_state(self) -> Any:
-        admm = self._coordination.last if self._coordination else None
+        admm = self._coordination.state if self._coordination else None
         return copy.deepcopy((self._memory, self._setpoints.values, self._last, admm))
 
     def set_state(self, state: Any) -> None:
         self._memory, self._setpoints.values, self._last, admm = state
         if self._coordination:
-            self._coordination.last = admm
+            self._coordination.state = admm

@@ -71,7 +71,7 @@ district:
       buildings: car_km > 0
       prefix: car_
       parameters: {charger_kw: 11, phases: 3, capacity_kwh: 60, efficiency: 0.9}
-      setpoints: {car_kw: charge_set_kw, car_limit_kw: power_limit_kw}
+      setpoints: {car_kw: charge_set_kw, car_timer: timer_on, car_limit_kw: power_limit_kw}
     inverter:
       model: pv_inverter
       buildings: pv_kwp > 0
@@ -116,7 +116,12 @@ scenarios:
   grid-friendly:
     controller.use: auto-mpc
     controller.options.limits:
-      {transformer_pct: 100, line_pct: 100, voltage_min_pu: 0.9, voltage_max_pu: 1.1}
+      transformer_pct: 100
+      line_pct: 100
+      voltage_min_pu: 0.9
+      voltage_max_pu: 1.1
+      import_kw: 130  # or, where that is more,
+      import_over_mean: 1.45  # this multiple of the highest daily mean
     forecast: adaptive
 
 kpis:
