@@ -38,6 +38,15 @@ BATTERIES = {
     },
     "grid": {"building_kw": "load_kw - pv_kw + taken_kw - cell_discharge_kw"},
 }
+# The same batteries follow their meters within a step, and the plan shifts what they aim at.
+FOLLOWING = BATTERIES | {
+    "district": {
+        "devices": {
+            "cell": BATTERIES["district"]["devices"]["cell"]
+            | {"inputs": {"request_kw": "load_kw - pv_kw"}, "setpoints": {"shift_kw": "offset_kw"}}
+        }
+    }
+}
 HEAT_PUMPS = {
     "profiles": {
         "generate": BATTERIES["profiles"]["generate"]

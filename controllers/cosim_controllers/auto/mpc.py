@@ -10,7 +10,7 @@ import numpy as np
 import cosim
 from cosim_controllers.auto.assembly import Assembly, Memory
 from cosim_controllers.auto.coordination import Coordination, read_limits
-from cosim_controllers.auto.objective import Costs, read_objective
+from cosim_controllers.auto.objective import Costs, read_meter, read_objective
 from cosim_controllers.auto.program import Layout, Numbers, Solution
 from cosim_controllers.auto.rules import apply_rules
 from cosim_controllers.auto.solving import Start
@@ -31,7 +31,7 @@ class AutoMpc(cosim.DistrictController):
     def __init__(
         self,
         objective: Mapping[str, float] | None = None,
-        meter: str = "auto",
+        meter: str | Mapping[str, str] = "auto",
         limits: Mapping[str, float] | None = None,
         solver: str = "prices",
         rounds: int = 4,
@@ -39,7 +39,7 @@ class AutoMpc(cosim.DistrictController):
         leave: Sequence[str] = (),
     ) -> None:
         self._objective = read_objective({"cost": 1} if objective is None else objective)
-        self._meter = choice("meter", meter, ("auto", "building", "district"))
+        self._at_district, self._finds_meter = read_meter(meter), meter == "auto"
         self._limits = read_limits({} if limits is None else limits)
         self._central = choice("solver", solver, ("prices", "central")) == "central"
         self._rounds = int(number("rounds", rounds, 1, 10_000))
@@ -53,8 +53,8 @@ class AutoMpc(cosim.DistrictController):
         self._last: tuple[Stages, Floats, Floats] | None = None
         self._layouts: dict[Any, Layout] = {}
         self._coordination = Coordination(district, self._limits) if self._limits else None
-        shared = self._meter == "auto" and self._wiring.plant_follows_meters()
-        self._one_meter = shared or self._meter == "district"
+        if shared := self._finds_meter and self._wiring.plant_follows_meters():
+            self._at_district = read_meter("district")
         assembly = self._find_structure()
         commanded: dict[Installed, list[str]] = {device: [] for device in assembly.plans}
         for command in assembly.commands:
@@ -78,7 +78,7 @@ class AutoMpc(cosim.DistrictController):
             try:
                 with np.errstate(all="ignore"):
                     assembly.plan_devices()
-                    Costs(assembly, self._objective, self._one_meter, False)
+                    Costs(assembly, self._objective, self._at_district, False)
                 return assembly
             except LeftAlone as left:
                 reason, device = left.args
@@ -111,7 +111,7 @@ class AutoMpc(cosim.DistrictController):
     def _solve(self, assembly: Assembly) -> tuple[Solution, int]:
         coordination, program = self._coordination, assembly.program
         priced = coordination is not None and not self._central
-        costs = Costs(assembly, self._objective, self._one_meter, priced)
+        costs = Costs(assembly, self._objective, self._at_district, priced)
         if coordination:
             coordination.add_to(assembly, costs, self._central)
         if (structure := program.structure()) not in self._layouts:

@@ -1,6 +1,7 @@
 """The objective's weights, as costs at the meters."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,12 +11,12 @@ from cosim_controllers.auto import linear
 from cosim_controllers.auto.assembly import Assembly
 from cosim_controllers.auto.linear import Linear, Scope, Variable, as_linear
 from cosim_controllers.auto.wiring import Weights
-from cosim_controllers.checks import number
+from cosim_controllers.checks import choice, number
 from cosim_controllers.numerics import Floats
 
 # Power is priced as the mean over these quantiles of the meter's recent errors.
 HEDGE_SHARES = (0.125, 0.375, 0.625, 0.875)
-LATER_ERRORS = 1.0
+METERED = ("cost", "co2", "flat")
 PEAK_SHARE = 0.9  # the quantile of the errors that a peak is planned with
 _NO_ERROR_KW = 1e-3
 # In prices of a kWh: what any energy costs, so that no objective wastes it, and the least spread.
@@ -42,6 +43,18 @@ def read_objective(given: Any) -> Objective:
     if not any(weights):
         raise cosim.InputError(f"options.objective needs a weight above 0 on one of {names}")
     return weights
+
+
+def read_meter(given: Any) -> list[str]:
+    """The terms that are taken at the district's connection, and not at each meter."""
+    places = ("building", "district")
+    if not isinstance(given, Mapping):
+        return list(METERED) * (choice("meter", given, ("auto", *places)) == "district")
+    if not given.keys() <= set(METERED):
+        raise cosim.InputError(
+            f"options.meter takes only {', '.join(METERED)}, but is {given!r:.80}"
+        )
+    return [n for n, place in given.items() if choice(f"meter.{n}", place, places) == "district"]
 
 
 class Piece(NamedTuple):
@@ -71,27 +84,30 @@ class Costs:
     """
 
     def __init__(
-        self, assembly: Assembly, weights: Objective, one_meter: bool, priced: bool
+        self, assembly: Assembly, weights: Objective, at_district: Collection[str], priced: bool
     ) -> None:
-        self._priced = priced
         self._assembly, self._weights, self._program = assembly, weights, assembly.program
-        wiring = assembly.wiring
-        power_kw = assembly.add_up(wiring.power, wiring.buildings)
-        plant_kw = assembly.add_up(wiring.plant_power, wiring.plant)
+        self._priced, wiring = priced, assembly.wiring
+        sides = (wiring.power, wiring.buildings), (wiring.plant_power, wiring.plant)
+        self.power = [Meter(assembly.add_up(*side), side[1], []) for side in sides]
+        self.now_kw = [self.now(*side) for side in sides]
+        district_kw = linear.total(self.power[0].kw, wiring.count) + self.power[1].kw
+        district = Meter(district_kw, wiring.plant, [])
+        district_now_kw = self.now_kw[0].sum(keepdims=True) + self.now_kw[1]
+        own, shared = (
+            Objective(**{n: getattr(weights, n) for n in METERED if (n in at_district) == where})
+            for where in (False, True)
+        )
+        price = self._worth(district, shared) + 2 * (weights.peak + weights.ramp)
+        self.prices = tuple(price + self._worth(meter, own) for meter in self.power)
+        if any(shared):
+            self._price_meter("district", district, shared, price, district_now_kw)
+        for name, meter, price, now_kw in zip(
+            ("building", "plant"), self.power, self.prices, self.now_kw, strict=True
+        ):
+            if any(own) or not any(shared):
+                self._price_meter(name, meter, own, price, now_kw)
         heat_kw = assembly.add_up(wiring.heat, wiring.buildings)
-        self.power = [Meter(power_kw, wiring.buildings, []), Meter(plant_kw, wiring.plant, [])]
-        district_kw = linear.total(power_kw, wiring.count) + plant_kw
-        now = [self.now(wiring.power, wiring.buildings), self.now(wiring.plant_power, wiring.plant)]
-        self.now_kw = now
-        district_now_kw = now[0].sum(keepdims=True) + now[1]
-        if one_meter:
-            price = self._price_meter(Meter(district_kw, wiring.plant, []), district_now_kw)
-            self.prices = price, price
-        else:
-            self.prices = (
-                self._price_meter(self.power[0], now[0]),
-                self._price_meter(self.power[1], now[1]),
-            )
         heat = weights.cost * self._rate("heat_eur_kwh", wiring.buildings)
         heat += weights.co2 * self._rate("heat_co2_kg_kwh", wiring.buildings)
         self._program.add_cost((heat + _THRIFT / 4 * self.prices[0]) * heat_kw)
@@ -114,46 +130,59 @@ class Costs:
         rate = self._assembly.ahead(name)
         return rate.mean(axis=0, keepdims=True) if scope.central else rate
 
-    def _price_meter(self, meter: Meter, now_kw: Floats) -> Floats:
-        """Gives the worth of a kWh at this meter."""
-        weights, scope, program = self._weights, meter.scope, self._program
-        rates = ("import_eur_kwh", "export_eur_kwh", "heat_eur_kwh", "import_co2_kg_kwh")
-        buy, sell, heat, co2 = (self._rate(name, scope) for name in rates)
-        most_eur = np.maximum(np.maximum(abs(buy), abs(sell)), abs(heat)).max(axis=1, keepdims=True)
-        price: Floats = weights.cost * most_eur.clip(_LEAST_EUR_KWH) + 2 * (
-            weights.peak + weights.ramp
-        )
-        price = price + weights.co2 * co2.max(axis=1, keepdims=True).clip(_LEAST_KG_KWH)
+    def _worth(self, meter: Meter, weights: Objective) -> Floats:
+        """The most that a kWh at this meter adds to these terms."""
+        rates = (abs(self._rate(f"{n}_eur_kwh", meter.scope)) for n in ("import", "export", "heat"))
+        most_eur = reduce(np.maximum, (rate.max(axis=1, keepdims=True) for rate in rates))
+        most_kg = self._rate("import_co2_kg_kwh", meter.scope).max(axis=1, keepdims=True)
+        worth: Floats = weights.cost * np.maximum(most_eur, _LEAST_EUR_KWH)
+        worth = worth + weights.co2 * np.maximum(most_kg, _LEAST_KG_KWH)
         if weights.flat:
             fixed_kw = np.abs(as_linear(meter.kw).constant).max(axis=1, keepdims=True)
-            price = price + 2 * weights.flat * (1 + fixed_kw)
+            worth = worth + 2 * weights.flat * (1 + fixed_kw)
+        return worth
+
+    def _price_meter(
+        self, name: str, meter: Meter, weights: Objective, price: Floats, now_kw: Floats
+    ) -> None:
         if not isinstance(meter.kw, Linear):
-            return price
+            return
+        rates = ("import_eur_kwh", "export_eur_kwh", "import_co2_kg_kwh")
+        buy, sell, co2 = (self._rate(rate, meter.scope) for rate in rates)
         buy = weights.cost * buy + weights.co2 * co2 + _THRIFT * price
         # One meter cannot buy and sell at once, which a higher export price would reward.
         sell = np.minimum(weights.cost * sell + _THRIFT * price, buy - _SPREAD * price)
-        key = f"meter {scope.central}"
-        errors_kw = self._assembly.errors(key, now_kw, meter.kw, scope, HEDGE_SHARES, meter=True)
-        corners_kw = [np.zeros((1, 1))]
-        if (weights.cost or weights.co2) and np.abs(errors_kw).max() > _NO_ERROR_KW:
-            errors_kw[..., 1:] *= LATER_ERRORS
-            corners_kw = list(-errors_kw[::-1])
-        scope = self._assembly.metered(meter.kw, scope)
-        selling = program.variable(scope, 0, np.inf, cost=-sell)
-        meter.pieces.append(Piece(variable_of(selling), corners_kw[0], -1))
-        metered_kw = corners_kw[0] - selling
-        for n, start_kw in enumerate(corners_kw, start=1):
-            width_kw = corners_kw[n] - start_kw if n < len(corners_kw) else np.inf
-            cost = sell + (buy - sell) * n / len(corners_kw)
-            metered_kw += (piece := program.variable(scope, 0, width_kw, cost=cost))
-            meter.pieces.append(Piece(variable_of(piece), start_kw, 1))
-        program.equation(scope, meter.kw - metered_kw)
+        errors_kw = np.zeros(1)
+        if weights.cost or weights.co2:
+            errors_kw = self._errors_kw(name, now_kw, meter.kw, meter.scope)
+        scope = self._assembly.metered(meter.kw, meter.scope)
+        meter.pieces.extend(self._hedged(meter.kw, scope, errors_kw, sell, buy))
         if not (weights.flat or self._priced):  # these need the pieces in their order
             self._switch_wholly(meter, scope)
         for variable, start_kw, sign in meter.pieces if weights.flat else ():
             variable.cost = variable.cost + 2 * weights.flat * sign * start_kw
             variable.square = 2 * weights.flat
-        return price
+
+    def _errors_kw(self, name: str, now_kw: Floats, kw: Linear, scope: Scope) -> Floats:
+        return self._assembly.errors(f"meter {name}", now_kw, kw, scope, HEDGE_SHARES, meter=True)
+
+    def _hedged(
+        self, kw: Linear, scope: Scope, errors_kw: Floats, below: Any, above: Any
+    ) -> list[Piece]:
+        """Prices `kw` by one rate below 0 and another above, as the mean over its errors."""
+        corners_kw = list(-errors_kw[::-1]) if np.abs(errors_kw).max() > _NO_ERROR_KW else [0.0]
+        falling = self._program.variable(scope, 0, np.inf, cost=-below)
+        pieces, pieces_kw = (
+            [Piece(variable_of(falling), corners_kw[0], -1)],
+            corners_kw[0] - falling,
+        )
+        for n, start_kw in enumerate(corners_kw, start=1):
+            width_kw = corners_kw[n] - start_kw if n < len(corners_kw) else np.inf
+            cost = below + (above - below) * n / len(corners_kw)
+            pieces_kw += (piece := self._program.variable(scope, 0, width_kw, cost=cost))
+            pieces.append(Piece(variable_of(piece), start_kw, 1))
+        self._program.equation(scope, kw - pieces_kw)
+        return pieces
 
     def _switch_wholly(self, meter: Meter, scope: Scope) -> None:
         """A device that is on for a share of a stage cannot match a small surplus or demand.
@@ -192,6 +221,6 @@ class Costs:
             spare_kw = program.variable(plant, 0, np.inf)
             program.equation(plant, peak_kw - power_kw - error_kw.clip(0) - spare_kw)
         if weights.ramp:
-            up, down = (program.variable(plant, 0, np.inf, cost=weights.ramp / hours) for _ in "ud")
-            earlier_kw = linear.before(power_kw, np.nan_to_num(now_kw), len(hours))
-            program.equation(plant, power_kw - earlier_kw - up + down)
+            errors_kw = self._errors_kw("ramp", now_kw, district_kw, plant)
+            change_kw = power_kw - linear.before(power_kw, np.nan_to_num(now_kw), len(hours))
+            self._hedged(change_kw, plant, errors_kw, -weights.ramp / hours, weights.ramp / hours)
