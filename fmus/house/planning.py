@@ -30,9 +30,9 @@ class Planning(cosim.PlanningModel):
         earliest_c = np.minimum.accumulate(np.minimum(set_c - risen_k, masses[0].now_c), axis=1)
         due_c, high_c = np.minimum(set_c, earliest_c + risen_k), set_c + of(self._band_k)
         high_c = np.maximum(high_c, set_c.max(axis=1, keepdims=True))  # it may still be cooling
-        room_c = device.level(
-            masses[0].now_c, due_c, high_c, masses[0].kwh_k + masses[2].inner_kw_k
-        )
+        # Its thermostat holds the setpoint whatever the plan's error, so it needs no reserve.
+        kwh_k = masses[0].kwh_k + masses[2].inner_kw_k
+        room_c = device.level(masses[0].now_c, due_c, high_c, kwh_k, margin=of(self._band_k))
         heat_kw = device.variable(0, of("max_heat_kw"))
         device.give(space_heat_kw=heat_kw, room_c=room_c)
         plan_masses(device, masses, room_c, heat_kw)

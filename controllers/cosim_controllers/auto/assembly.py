@@ -109,14 +109,16 @@ class Assembly:
         return sum(parts[1:], parts[0]) if givers else self.ahead(name)
 
     def add_up(self, weights: Weights, scope: Scope) -> Any:
-        """A building takes the plant's and other buildings' signals as they are expected."""
+        """A building takes other buildings' signals as they are expected."""
         wiring, result = self.wiring, np.zeros((1, len(self.stages.hours)))
         for key, weight in weights.items():
             owner, _, name = key.rpartition(".")
             givers = wiring.givers.get(name, [])
             from_plant = any(giver.scope.central for giver in givers)
-            if not givers or (not scope.central and (owner or from_plant)):
+            if not givers or (owner and not scope.central):
                 result = result + wiring.add_up({key: weight}, scope, self.ahead)
+            elif from_plant and not scope.central:
+                result = result + weight * self._in_buildings(self.signal(name), scope)
             elif from_plant or not scope.central:
                 result = result + weight * self.signal(name)
             else:
@@ -124,6 +126,19 @@ class Assembly:
                     weight = weight * (np.arange(wiring.count) == wiring.rows.get(owner))[:, None]
                 result = result + linear.total(weight * self.signal(name), wiring.count)
         return result
+
+    def _in_buildings(self, value: Any, scope: Scope) -> Any:
+        """A sum of the plant, as a variable of each building, whose sums then hold no other."""
+        if not isinstance(value, Linear):
+            return value
+        if not all(variable.scope.central for variable, _ in value.terms):
+            self.program.equation(self.wiring.plant, value - (own := self._free(self.wiring.plant)))
+            value = own
+        self.program.equation(scope, value - (copy := self._free(scope)))
+        return copy
+
+    def _free(self, scope: Scope) -> Linear:
+        return self.program.variable(scope, -np.inf, np.inf)
 
     def metered(self, expression: Linear, scope: Scope) -> Scope:
         """The buildings in which the expression holds a variable."""

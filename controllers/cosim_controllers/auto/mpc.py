@@ -53,7 +53,10 @@ class AutoMpc(cosim.DistrictController):
         self._last: tuple[Stages, Floats, Floats] | None = None
         self._layouts: dict[Any, Layout] = {}
         self._coordination = Coordination(district, self._limits) if self._limits else None
-        if shared := self._finds_meter and self._wiring.plant_follows_meters():
+        with np.errstate(all="ignore"):
+            covering = apply_rules(self._wiring, None, Setpoints()).measured_kw
+        evens_out = self._wiring.plant_follows_meters() or any(d.scope.central for d in covering)
+        if shared := self._finds_meter and evens_out:
             self._at_district = read_meter("district")
         assembly = self._find_structure()
         commanded: dict[Installed, list[str]] = {device: [] for device in assembly.plans}
@@ -62,7 +65,7 @@ class AutoMpc(cosim.DistrictController):
         self._central = self._central or assembly.program.linked
         self.notes = self._wiring.notes(commanded, "planned")
         if shared:
-            self.notes.append("there is one bill, since the plant follows the buildings' meters")
+            self.notes.append("there is one bill, since the plant evens out the buildings' meters")
         if self._central:
             self.notes.append("all buildings and the plant are planned as one problem")
         rates = {"import_eur_kwh": self._objective.cost, "import_co2_kg_kwh": self._objective.co2}

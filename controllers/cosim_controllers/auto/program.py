@@ -38,9 +38,8 @@ class Program:
 
     @property
     def linked(self) -> bool:
-        """Whether an equation of the plant holds variables of buildings."""
-        central = (own for scope, own in self.equations if scope.central)
-        return any(not variable.scope.central for own in central for variable, _ in own.terms)
+        """Whether an equation of the plant holds variables of buildings, or the reverse."""
+        return any(v.scope.central != s.central for s, own in self.equations for v, _ in own.terms)
 
     def structure(self) -> Hashable:
         return (
@@ -117,7 +116,8 @@ class Layout:
 
         self.columns = table([(v.scope, v.scope) for v in program.variables])
         self.rows = table([(scope, scope) for scope, _ in program.equations])
-        self.entries = table([(v.scope, s) for s, own in program.equations for v, _ in own.terms])
+        terms = [(v.scope, s) for s, own in program.equations for v, _ in own.terms]
+        self.entries = table([(s if own.central else own, s) for own, s in terms])
         tables = self.columns, self.rows, self.entries
         if program.linked:
             self.batches = [self._batch(program, 1, buildings, [slice(0, t.size) for t in tables])]

@@ -47,7 +47,7 @@ class _Store:
         return heat_kw
 
 
-class _Round:
+class Round:
     """What the devices share while they decide, one after the other."""
 
     def __init__(self, wiring: Wiring, sensors: Mapping[str, Any] | None) -> None:
@@ -55,6 +55,8 @@ class _Round:
         # What each device that evens out a meter draws: as measured, and once it has decided.
         self.measured_kw: dict[Installed, Floats] = {}
         self.decided_kw: dict[Installed, Floats] = {}
+        self.commanded: dict[Installed, list[str]] = {}
+        self.left_alone: dict[Installed, str] = {}
         for device in wiring.devices:
             with device.named_in_errors(), suppress(LeftAlone):
                 view = DeviceRules(wiring, device, sensors, self)
@@ -72,7 +74,7 @@ class DeviceRules(View):
     """A `cosim.DeviceRules`."""
 
     def __init__(
-        self, wiring: Wiring, device: Installed, sensors: Mapping[str, Any] | None, shared: _Round
+        self, wiring: Wiring, device: Installed, sensors: Mapping[str, Any] | None, shared: Round
     ) -> None:
         super().__init__(wiring, device, sensors)
         self._round, self._stores = shared, shared.stores
@@ -114,36 +116,37 @@ class DeviceRules(View):
             if taker.scope.central and not device.scope.central:  # they act as one unit
                 share = store.share_kw(least.sum(), most.sum(), running.any(), self.period_h)
                 heat_kw += share * most / max(most.sum(), 1e-9)
+            elif device.scope.central and not taker.scope.central:  # the neediest store decides
+                part = taker.scope.masked(taker.weights(name)[device.outputs.get(output, output)])
+                share = store.share_kw(part * least, part * most, running, self.period_h)
+                heat_kw += np.where(part > 0, share / part, 0).max()
             else:
                 heat_kw += taker.scope.masked(store.share_kw(least, most, running, self.period_h))
         return heat_kw
 
 
-def apply_rules(
-    wiring: Wiring, sensors: Mapping[str, Any] | None, setpoints: Setpoints
-) -> dict[Installed, list[str]]:
-    """Gives the inputs that it set. At set-up, it notes why a device is left alone."""
-    values = _decide(wiring, sensors, first := _Round(wiring, sensors))
+def apply_rules(wiring: Wiring, sensors: Mapping[str, Any] | None, setpoints: Setpoints) -> Round:
+    """Without sensors, it is a trial that finds what the rules read and command."""
+    values = _decide(wiring, sensors, first := Round(wiring, sensors))
     overflow_kw = {key: own.overflow_kw(wiring.period_h) for key, own in first.stores.items()}
     if len(first.measured_kw) > 1 or any(np.any(kw > 0) for kw in overflow_kw.values()):
-        again = _Round(wiring, sensors)  # in which earlier devices know what later ones do
+        again = Round(wiring, sensors)  # in which earlier devices know what later ones do
         again.measured_kw = first.measured_kw
         for key, store in again.stores.items():
             store.surplus_kw = overflow_kw[key]
         values = _decide(wiring, sensors, again)
-    commanded: dict[Installed, list[str]] = {}
     for device, own in values.items():
         with device.named_in_errors():
             for name, value in own.items():
                 device.require("input", name, device.inputs)
                 if name in device.offered:
                     setpoints.set(wiring, device, name, value)
-                    commanded.setdefault(device, []).append(name)
-    return commanded
+                    first.commanded.setdefault(device, []).append(name)
+    return first
 
 
 def _decide(
-    wiring: Wiring, sensors: Mapping[str, Any] | None, shared: _Round
+    wiring: Wiring, sensors: Mapping[str, Any] | None, shared: Round
 ) -> dict[Installed, Mapping[str, Any]]:
     values: dict[Installed, Mapping[str, Any]] = {}
     for device in wiring.devices:
@@ -153,8 +156,7 @@ def _decide(
                     view = DeviceRules(wiring, device, sensors, shared)
                     values[device] = dict(device.model.rules(view))
         except LeftAlone as reason:
-            if sensors is None:
-                device.left_alone = str(reason)
+            shared.left_alone[device] = str(reason)
     return values
 
 
@@ -169,8 +171,10 @@ class AutoRules(cosim.DistrictController):
     def setup(self, district: cosim.District) -> None:
         self._wiring, self._setpoints = Wiring(district, self._leave), Setpoints()
         with np.errstate(all="ignore"):
-            commanded = apply_rules(self._wiring, None, Setpoints())
-        self.notes = self._wiring.notes(commanded, "run by its rules", all_devices=False)
+            trial = apply_rules(self._wiring, None, Setpoints())
+        for device, reason in trial.left_alone.items():
+            device.left_alone = reason
+        self.notes = self._wiring.notes(trial.commanded, "run by its rules", all_devices=False)
         self.required_sensors = self._wiring.read
 
     def step(self, obs: cosim.Observation) -> dict[str, Any]:

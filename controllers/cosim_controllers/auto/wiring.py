@@ -90,9 +90,7 @@ class Installed:
         return [
             (other, name)
             for other in devices
-            if other is not self
-            and (other.scope.central or not self.scope.central)
-            and (other.scope.central or (other.scope.present & self.scope.present).any())
+            if other is not self and (other.scope.present & self.scope.present).any()
             for name, weights in other.inputs.items()
             if any(key.rpartition(".")[2] == signal for key in weights)
         ]

@@ -125,6 +125,39 @@ def test_a_plant_is_planned_for_the_sum_of_the_buildings(tmp_path):
 
 
 @pytest.mark.parametrize("use", ["auto-mpc", "auto-rules"])
+@pytest.mark.parametrize("central", ["pump", "vessel"])
+def test_heat_may_pass_between_the_plant_and_the_buildings(tmp_path, use, central):
+    district = copy.deepcopy(HEAT_PUMPS)
+    devices = district["district"]["devices"]
+    district["district"]["plant"] = {central: (device := devices.pop(central))}
+    if central == "pump":
+        device["parameters"]["nominal_kw"] = 16
+        devices["vessel"]["inputs"]["fed_kw"] = "0.33 * pump_heat_kw"
+        district["grid"] = {"building_kw": "load_kw - pv_kw", "plant_kw": "pump_power_kw"}
+    else:
+        device["parameters"] = {"capacity_kwh": 80, "initial_kwh": 20}
+    series = run(write(tmp_path, district), "run", 0.5, controller__use=use).timeseries
+    assert series["district.pump_heat_kw"].mean() > 2
+    assert series["district.vessel_unmet_kw"].max() < 1e-3
+
+
+def test_a_battery_of_the_plant_lowers_the_districts_bill(tmp_path):
+    district = copy.deepcopy(BATTERIES)
+    district["district"]["plant"] = district["district"].pop("devices")
+    district["district"]["plant"]["cell"]["parameters"] = {"capacity_kwh": 20, "nominal_kw": 10}
+    district["grid"] = {
+        "building_kw": "load_kw - pv_kw",
+        "plant_kw": "taken_kw - cell_discharge_kw",
+    }
+    study = write(tmp_path, district)
+    mpc, rules = (
+        run(study, use, 3, controller__use=use, time__step_s=3600)
+        for use in ("auto-mpc", "auto-rules")
+    )
+    assert mpc.kpis["cost_eur"] < rules.kpis["cost_eur"]
+
+
+@pytest.mark.parametrize("use", ["auto-mpc", "auto-rules"])
 def test_a_users_fmus_join_with_a_few_keys(heat_pumps, use):
     keys = {"controller__use": use, "time__step_s": 1800}
     shipped = run(heat_pumps, "shipped", 0.5, **keys)
