@@ -185,14 +185,14 @@ class Coordination:
         never = np.full(len(self._weights), np.inf)
         sharing = admm.Sharing(self._weights, proximal, never, LIMIT_PRICE * self._price)
         most_kw = self._room_kw - sharing.totals(self._fixed_kw)
-        kept = self.state
-        if kept.stages and kept.multipliers.any():
+        kept, multipliers = self.state, np.zeros(most_kw.shape)
+        if kept.stages:
             plans_kw = assembly.stages.shifted(kept.plans_kw, kept.stages)
             multipliers = assembly.stages.shifted(kept.multipliers, kept.stages)
-        else:  # no limit has had a price, and perhaps none needs one
+        if not multipliers.any():  # no limit has a price, and perhaps none needs one
             solution = numbers.solve(numbers.cost, numbers.square, start)
             start = solution.x, solution.y
-            plans_kw, multipliers = self._plans_kw(solution), np.zeros(most_kw.shape)
+            plans_kw = self._plans_kw(solution)
         if not central and (multipliers.any() or (sharing.totals(plans_kw) > most_kw).any()):
             asked: list[Any] = []
 
