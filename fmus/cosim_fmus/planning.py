@@ -15,7 +15,8 @@ _LIMIT_LASTS_H = 1.0
 
 def start_h(device: cosim.DevicePlan) -> Floats:
     """When each stage starts, from now."""
-    return device.hours.cumsum() - device.hours
+    starts_h: Floats = device.hours.cumsum() - device.hours
+    return starts_h
 
 
 def require_command(device: cosim.DeviceView, setpoint: str, heat: str) -> None:
@@ -39,7 +40,7 @@ def layers_loss_kw_k(device: cosim.DeviceView) -> Floats:
     volume_m3, height_m, thickness_m, conductivity_w_mk = map(device.parameter, names)
     lid_m2 = volume_m3 / height_m
     side_m = 2 * np.pi * height_m / np.log1p(thickness_m / np.sqrt(lid_m2 / np.pi))
-    return 1e-3 * conductivity_w_mk * (side_m + 2 * lid_m2 / thickness_m)  # type: ignore[no-any-return]
+    return 1e-3 * conductivity_w_mk * (side_m + 2 * lid_m2 / thickness_m)
 
 
 class Mass(NamedTuple):

@@ -67,16 +67,16 @@ class Linear:
     __rmul__ = __mul__
 
     def __neg__(self) -> "Linear":
-        return self * -1.0
+        return self.__mul__(-1.0)
 
     def __sub__(self, other: Any) -> "Linear":
-        return self + -other
+        return self.__add__(-other)
 
     def __rsub__(self, other: Any) -> "Linear":
-        return -self + other
+        return (-self).__add__(other)
 
     def __truediv__(self, divisor: Any) -> "Linear":
-        return self * (1 / divisor)
+        return self.__mul__(1 / divisor)
 
 
 def as_linear(value: Any) -> Linear:

@@ -38,9 +38,10 @@ class _Store:
         goes_on = running & (left_kwh + least_kw * period_h <= self.capacity_kwh)
         low = left_kwh < np.where(goes_on, _STOP, _START) * self.capacity_kwh
         on = (low & ~self.served) | (self.wanted_kw >= least_kw)
-        heat_kw: Floats = on * np.minimum(np.maximum(self.wanted_kw, least_kw), most_kw)
+        heat_kw: Floats = 1.0 * on * np.minimum(np.maximum(self.wanted_kw, least_kw), most_kw)
         held_kw = np.minimum(self.surplus_kw, np.maximum(heat_kw - least_kw, 0))
-        heat_kw, self.surplus_kw = heat_kw - held_kw, self.surplus_kw - held_kw
+        heat_kw -= held_kw
+        self.surplus_kw = self.surplus_kw - held_kw
         self.fed_kw = self.fed_kw + heat_kw
         self.served = self.served | (self.wanted_kw <= most_kw)
         self.wanted_kw = np.maximum(self.wanted_kw - most_kw, 0)
