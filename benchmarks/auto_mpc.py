@@ -15,7 +15,7 @@ import cosim
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
 import auto_districts
 
-STARTS = ("2019-01-21", "2019-04-08", "2019-10-14")
+STARTS = ("2019-01-21", "2019-04-08", "2019-10-14", "2019-12-02")
 
 
 def optimum(folder):
@@ -76,7 +76,7 @@ def booster(folder):
 
 
 def terraced(folder):
-    """The paper charges 0.12 EUR/kWh for PV that is used, as if its export earned that much more."""
+    """The paper charges 0.12 EUR/kWh for PV that is used, as if export earned that much more."""
 
     def cost_eur(name, scenario, keys=None, extra_eur_kwh=0):
         run = cosim.run("terraced", scenario, out=folder / name, overrides=keys or {})
@@ -87,13 +87,12 @@ def terraced(folder):
         return run.kpis["settled_cost_eur"] + extra_eur_kwh * exported_kwh
 
     rules_eur, milp_eur = cost_eur("rules", "rules"), cost_eur("milp", "milp")
+    print(f"terraced: rules {rules_eur:.1f} EUR, milp {milp_eur:.1f} EUR")
     auto = {"controller.use": "auto-mpc", "controller.period_s": 900}
     for name, extra in ("with the paper's price of PV", 0.12), ("with the tariff alone", 0):
         own_eur = cost_eur(name, "rules", auto | {"tariff.export_eur_kwh": 0.11 + extra}, extra)
         share = (rules_eur - own_eur) / (rules_eur - milp_eur)
-        print(
-            f"terraced {name}: {own_eur:.1f} EUR; rules {rules_eur:.1f}, milp {milp_eur:.1f}; {share:.1%}"
-        )
+        print(f"terraced {name}: {own_eur:.1f} EUR, {share:.1%} of the gain")
 
 
 if __name__ == "__main__":

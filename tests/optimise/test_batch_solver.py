@@ -49,9 +49,15 @@ def problems(seed, kind, count=11):
         cost = cost * by_column * 10 ** rng.uniform(-6, 6)
     rows, columns = np.nonzero(pattern)
     b = np.einsum("pij,pj->pi", a, x)
-    given = dict(
-        a=a[:, rows, columns], b=b, cost=cost, square=square, low=low, high=high, coupling=coupling
-    )  # noqa: C408
+    given = {
+        "a": a[:, rows, columns],
+        "b": b,
+        "cost": cost,
+        "square": square,
+        "low": low,
+        "high": high,
+        "coupling": coupling,
+    }
     return ((height, width), rows, columns, pairs), given, x, a
 
 

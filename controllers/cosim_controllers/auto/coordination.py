@@ -212,10 +212,14 @@ class Coordination:
                 if not (dearer & (beyond_kw > _BEYOND * abs(self._room_kw[:, 0]))).any():
                     break
             has_whole = any(variable.whole for variable in assembly.program.variables)
-            solution = numbers.solve(*asked[0], (asked[1].x, asked[1].y)) if has_whole else asked[1]
+            solution = (
+                numbers.solve(asked[0][0], asked[0][1], (asked[1].x, asked[1].y))
+                if has_whole
+                else asked[1]
+            )
         kept.stages, kept.plans_kw, kept.multipliers = assembly.stages, plans_kw, multipliers
         all_kw = self._plans_kw(solution) + self._fixed_kw
-        day_h = np.diff(numbers.hours.cumsum().clip(max=24), prepend=0)
+        day_h = np.diff(assembly.stages.hours.cumsum().clip(max=24), prepend=0)
         kept.planned_mean_kw = float(all_kw[:, POWER].sum(axis=0) @ day_h / 24)
         planned_kw = sharing.totals(all_kw)[:, 0]
         assembly.memory.errors["limits"].expect(planned_kw, assembly.hours_of_day[0])

@@ -1,7 +1,7 @@
 """The objective's weights, as costs at the meters."""
 
 from collections.abc import Collection, Mapping
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -121,7 +121,8 @@ class Costs:
         wiring, obs = self._assembly.wiring, self._assembly.obs
         if obs is None:
             return np.zeros((len(scope.present), 1))
-        return wiring.add_up(weights, scope, lambda name: wiring.sensor(obs.sensors, name))  # type: ignore[no-any-return]
+        now_kw: Floats = wiring.add_up(weights, scope, partial(wiring.sensor, obs.sensors))
+        return now_kw
 
     def _rate(self, name: str, scope: Scope) -> Any:
         obs = self._assembly.obs

@@ -39,7 +39,7 @@ class Problems(NamedTuple):
 def solve(
     solver: Any, problems: Problems, whole: NDArray[np.int64], start: Start, order: Any
 ) -> Any:
-    """Solves the relaxation, and then fixes the `whole` variables one by one. Changes the bounds."""
+    """Solves the relaxation, and then fixes the `whole` variables in its bounds, one by one."""
     found, tried = solver.solve(*problems, start=start, order=order), 0
     while len(whole):
         values = found.x[:, whole]

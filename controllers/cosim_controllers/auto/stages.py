@@ -12,7 +12,8 @@ SHORT_STAGES = 8
 # Up to each hour of the horizon, the length of a stage in hours.
 _LENGTHS_H = ((2, 0.25), (24, 1), (48, 3), (np.inf, 6))
 # Energy left at the horizon is worth what it spares in this time, at the last day's mean values.
-VALUATION_H = 48.0
+# Those hide the cheap hours, so its costs count only in part, or a large store would hoard.
+VALUATION_H, VALUATION_SHARE = 48.0, 0.6
 
 
 class Stages(NamedTuple):

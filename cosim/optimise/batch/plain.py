@@ -49,8 +49,9 @@ def _highs(a: Any, b: Floats, cost: Floats, p: Any, low: Floats, high: Floats) -
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("qp_iteration_limit", 100 * (len(cost) + len(b)))
     highs.passModel(
-        len(cost), len(b), a.nnz, half.nnz, 1, 1, 1, 0.0, cost, low, high, b, b, a.indptr, a.indices,
-        a.data, half.indptr, half.indices, half.data, np.zeros(len(cost), dtype=np.int32),
+        len(cost), len(b), a.nnz, half.nnz, 1, 1, 1, 0.0, cost, low, high, b, b,
+        a.indptr, a.indices, a.data, half.indptr, half.indices, half.data,
+        np.zeros(len(cost), dtype=np.int32),
     )  # fmt: skip
     highs.run()
     found, solved = highs.getSolution(), highs.getModelStatus() == highspy.HighsModelStatus.kOptimal

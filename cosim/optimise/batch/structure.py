@@ -1,4 +1,4 @@
-"""What is worked out once for a sparsity pattern: the order of elimination, and the factor's fill."""
+"""What is worked out once for a sparsity pattern: the order of elimination, and the fill."""
 
 from typing import Any, NamedTuple
 
