@@ -25,7 +25,7 @@ static uintptr_t divide(const Structure *s, uintptr_t next, Work *w) {
     w->kind = take(&next, s->columns, 1);
     w->column = take(&next, s->columns, sizeof(Column));
     w->coupling = take(&next, s->couplings, sizeof(Vector));
-    w->coupled = take(&next, s->couplings ? s->columns : 0, sizeof(Vector));
+    w->coupled = take(&next, s->unknowns > s->rows ? s->columns : 0, sizeof(Vector));
     return next;
 }
 

@@ -5,20 +5,26 @@
 
 #include "problem.h"
 
-#ifndef MOST_ITERATIONS
 #define MOST_ITERATIONS 60
-#endif
-#ifndef PRIMAL_REGULAR
 #define PRIMAL_REGULAR 1e-7
-#endif
-#ifndef DUAL_REGULAR
 #define DUAL_REGULAR 1e-8
-#endif
-#ifndef TO_BOUNDARY
 #define TO_BOUNDARY 0.9995
-#endif
+#ifndef FEASIBLE
 #define FEASIBLE 1e-7
+#endif
 #define NO_GAP 1e-10 /* of an objective that is 0, in scaled units */
+
+/* Short columns are the rule, and each of their lengths gets loops that are unrolled. */
+#define INLINE static inline __attribute__((always_inline))
+#define UNROLLED _Pragma("GCC unroll 3")
+#define BY_LENGTH(s, j, call)                                           \
+    do {                                                                \
+        int32_t entries = (s)->column_start[(j) + 1] - (s)->column_start[j]; \
+        if (entries == 1) call(1);                                      \
+        else if (entries == 2) call(2);                                 \
+        else if (entries == 3) call(3);                                 \
+        else call(entries);                                             \
+    } while (0)
 
 typedef struct {
     Vector primal, dual;
@@ -28,38 +34,30 @@ typedef struct {
     Vector products, objective, dual_gap, dual_residual;
 } Progress;
 
-/* L D L' in place, column by column. A pivot of the wrong sign takes its unknown out. */
+/* L D L' in place. A pivot that has lost its sign or all its digits takes its unknown out. */
 static void factorise(const Structure *s, Work *w) {
-    const int32_t *start = s->factor_start, *row = s->factor_row;
-    Vector *factor = w->factor, *dense = w->spare;
+    const int32_t *start = s->factor_start, *update = s->update;
+    Vector *factor = w->factor, *pivot = w->pivot;
+    memcpy(pivot, factor, (size_t)s->unknowns * sizeof(Vector));
     for (int32_t j = 0; j < s->unknowns; j++) {
-        Vector first = factor[start[j]];
-        for (int32_t p = start[j]; p < start[j + 1]; p++) dense[row[p]] = factor[p];
-        for (int32_t u = s->update_start[j]; u < s->update_start[j + 1]; u++) {
-            int32_t k = s->update[2 * u], from = s->update[2 * u + 1];
-            Vector weight = factor[from] * factor[start[k]];
-            for (int32_t p = from; p < start[k + 1]; p++) dense[row[p]] -= factor[p] * weight;
+        Vector inverse = KEEP(factor[j] * pivot[j] > 1e-15 * pivot[j] * pivot[j], 1 / factor[j]);
+        pivot[j] = inverse;
+        for (int32_t first = start[j], p = first; p < start[j + 1]; p++) {
+            Vector own = factor[p];
+            factor[p] = own * inverse;
+            for (int32_t q = first; q <= p; q++) factor[*update++] -= own * factor[q];
         }
-        Vector pivot = dense[j], inverse = KEEP(pivot * first > 1e-15 * first * first, 1 / pivot);
-        factor[start[j]] = pivot;
-        w->pivot[j] = inverse;
-        for (int32_t p = start[j] + 1; p < start[j + 1]; p++) factor[p] = dense[row[p]] * inverse;
     }
 }
 
 static void substitute(const Structure *s, Work *w) {
-    const int32_t *start = s->factor_start, *row = s->factor_row;
-    const Vector *factor = w->factor;
+    const int32_t *row = s->factor_row, *column = s->factor_column;
+    const Vector *factor = w->factor, *pivot = w->pivot;
+    int64_t first = s->unknowns, end = s->factor_size;
     Vector *step = w->step;
-    for (int32_t j = 0; j < s->unknowns; j++) {
-        Vector own = step[j];
-        for (int32_t p = start[j] + 1; p < start[j + 1]; p++) step[row[p]] -= factor[p] * own;
-    }
-    for (int32_t j = (int32_t)s->unknowns - 1; j >= 0; j--) {
-        Vector own = step[j] * w->pivot[j];
-        for (int32_t p = start[j + 1] - 1; p > start[j]; p--) own -= factor[p] * step[row[p]];
-        step[j] = own;
-    }
+    for (int64_t p = first; p < end; p++) step[row[p]] -= factor[p] * step[column[p]];
+    for (int64_t j = 0; j < first; j++) step[j] *= pivot[j];
+    for (int64_t p = end - 1; p >= first; p--) step[column[p]] -= factor[p] * step[row[p]];
 }
 
 static void couple(const Structure *s, Work *w, Vector length) {
@@ -73,120 +71,129 @@ static void couple(const Structure *s, Work *w, Vector length) {
     }
 }
 
-/* Takes the last step, measures the residuals, and builds the predictor's system. */
+/* Takes a variable's step, and adds its part to the residuals and the predictor's system. */
+INLINE void advance_column(const Structure *s, const Work *w, int32_t j, int32_t entries,
+                           Lengths length, Progress *now) {
+    const int32_t *row = &s->entry_row[s->column_start[j]], *pair = &s->pair[s->pair_start[j]];
+    const Vector *restrict a = &w->a[s->column_start[j]], one = all(1);
+    Variable *restrict v = &w->variable[j];
+    int kind = w->kind[j];
+    Vector dx = length.primal * v->dx, x = v->x += dx, curved = v->square * x;
+    Vector diagonal = v->square + PRIMAL_REGULAR, pull = all(0);
+    if (kind & UPPER) {
+        Vector sl = v->lower.s += dx, zl = v->lower.z += length.dual * v->lower.t;
+        Vector su = v->upper.s -= dx, zu = v->upper.z += length.dual * v->upper.t;
+        Vector tl = v->lower.t = KEEP(zl > 0, one / (sl * zl));
+        Vector tu = v->upper.t = KEEP(zu > 0, one / (su * zu));
+        diagonal += zl * zl * tl + zu * zu * tu;
+        now->products += sl * zl + su * zu;
+        pull = zl - zu;
+    } else if (kind & LOWER) {
+        Vector sl = v->lower.s += dx, zl = v->lower.z += length.dual * v->lower.t;
+        Vector tl = v->lower.t = KEEP(zl > 0, one / (sl * zl));
+        diagonal += zl * zl * tl;
+        now->products += sl * zl;
+        pull = zl;
+    }
+    if (kind & KEPT) curved += w->coupled[j];
+    Vector gradient = v->cost + curved;
+    UNROLLED for (int32_t e = 0; e < entries; e++) gradient -= a[e] * w->y[row[e]];
+    UNROLLED for (int32_t e = 0; e < entries; e++) w->residual[row[e]] -= a[e] * x;
+    v->gradient = gradient;
+    now->objective += x * (v->cost + 0.5 * curved);
+    now->dual_gap += x * (gradient - pull);
+    Vector allowed = FEASIBLE * (magnitude(v->cost) + magnitude(curved));
+    now->dual_residual = greater(magnitude(gradient - pull) - allowed, now->dual_residual);
+    if (kind & KEPT) {
+        w->factor[s->column_unknown[j]] = -diagonal;
+        w->right[s->column_unknown[j]] = gradient;
+        for (int32_t e = 0; e < entries; e++) w->factor[pair[e]] += a[e];
+        return;
+    }
+    Vector inverse = v->inverse = one / diagonal;
+    UNROLLED for (int32_t e = 0; e < entries; e++) {
+        Vector weight = a[e] * inverse;
+        w->right[row[e]] += weight * gradient;
+        UNROLLED for (int32_t f = 0; f <= e; f++) w->factor[*pair++] += weight * a[f];
+    }
+}
+
 static Progress advance(const Structure *s, Work *w, Lengths length) {
-    const int32_t *entry_row = s->entry_row;
-    const Vector *a = w->a, zero = all(0), one = all(1);
-    Vector *factor = w->factor, *right = w->right, *residual = w->residual, *y = w->y;
-    Progress now = {zero, zero, zero, zero};
-    memset(factor, 0, (size_t)s->factor_size * sizeof(Vector));
+    Progress now = {0};
+    memset(w->factor + s->unknowns, 0, (size_t)(s->factor_size - s->unknowns) * sizeof(Vector));
     for (int32_t i = 0; i < s->unknowns; i++) {
-        y[i] += length.dual * w->step[i];
-        residual[i] = w->b[i];
-        right[i] = zero;
-        factor[s->factor_start[i]] = all(DUAL_REGULAR);
+        w->y[i] += length.dual * w->step[i];
+        w->residual[i] = w->b[i];
+        w->right[i] = all(0);
+        w->factor[i] = all(DUAL_REGULAR);
     }
-    if (s->couplings) couple(s, w, length.primal);
-    for (int32_t n = 0; n < w->moving_count; n++) {
-        int32_t j = w->moving[n], kind = w->kind[j];
-        Variable *v = &w->variable[j];
-        Vector dx = length.primal * v->dx, x = v->x += dx, curved = v->square * x;
-        Vector diagonal = v->square + PRIMAL_REGULAR, pull = zero;
-        if (kind & UPPER) {
-            Vector sl = v->lower.s += dx, zl = v->lower.z += length.dual * v->lower.t;
-            Vector su = v->upper.s -= dx, zu = v->upper.z += length.dual * v->upper.t;
-            Vector pl = CHOOSE(zl > 0, sl * zl, one), pu = CHOOSE(zu > 0, su * zu, one);
-            Vector both = 1 / (pl * pu);
-            Vector tl = v->lower.t = KEEP(zl > 0, both * pu), tu = v->upper.t = KEEP(zu > 0, both * pl);
-            diagonal += zl * zl * tl + zu * zu * tu;
-            now.products += sl * zl + su * zu;
-            pull = zl - zu;
-        } else if (kind & LOWER) {
-            Vector sl = v->lower.s += dx, zl = v->lower.z += length.dual * v->lower.t;
-            Vector tl = v->lower.t = KEEP(zl > 0, 1 / (sl * zl));
-            diagonal += zl * zl * tl;
-            now.products += sl * zl;
-            pull = zl;
-        }
-        if (s->couplings) curved += w->coupled[j];
-        Vector gradient = v->cost + curved;
-        ENTRIES(e, s, j) {
-            gradient -= a[e] * y[entry_row[e]];
-            residual[entry_row[e]] -= a[e] * x;
-        }
-        v->gradient = gradient;
-        now.objective += x * (v->cost + 0.5 * curved);
-        now.dual_gap += x * (gradient - pull);
-        Vector allowed = magnitude(v->cost) + magnitude(curved);
-        now.dual_residual = greater(magnitude(gradient - pull) - FEASIBLE * allowed, now.dual_residual);
-        const int32_t *pair = &s->pair[s->pair_start[j]];
-        if (kind & KEPT) {
-            int32_t own = s->column_unknown[j];
-            factor[s->factor_start[own]] = -diagonal;
-            right[own] = gradient;
-            ENTRIES(e, s, j) factor[*pair++] += a[e];
-            continue;
-        }
-        Vector inverse = v->inverse = 1 / diagonal;
-        ENTRIES(e, s, j) {
-            Vector weight = a[e] * inverse;
-            right[entry_row[e]] += weight * gradient;
-            for (int32_t f = s->column_start[j]; f <= e; f++) factor[*pair++] += weight * a[f];
-        }
-    }
+    if (s->unknowns > s->rows) couple(s, w, length.primal);
+#define ADVANCE(entries) advance_column(s, w, w->moving[n], entries, length, &now)
+    for (int32_t n = 0; n < w->moving_count; n++) BY_LENGTH(s, w->moving[n], ADVANCE);
     return now;
 }
 
-static inline Vector step_of(const Structure *s, const Work *w, int32_t j, Vector gradient) {
+INLINE Vector step_of(const Structure *s, const Work *w, int32_t j, int32_t entries, Vector gradient) {
     if (w->kind[j] & KEPT) return w->step[s->column_unknown[j]];
+    int32_t first = s->column_start[j];
     Vector sum = -gradient;
-    ENTRIES(e, s, j) sum += w->a[e] * w->step[s->entry_row[e]];
+    UNROLLED for (int32_t e = 0; e < entries; e++) sum += w->a[first + e] * w->step[s->entry_row[first + e]];
     return sum * w->variable[j].inverse;
+}
+
+/* Over all bounds, of the predictor's step of s over s: its extremes, and two moments by s z. The
+   step of z over z is -1 less that share. */
+typedef struct {
+    Vector least, most, first, second;
+} Shares;
+
+INLINE void predict_column(const Structure *s, const Work *w, int32_t j, int32_t entries, Shares *shares) {
+    Variable *restrict v = &w->variable[j];
+    int kind = w->kind[j];
+    if (!(kind & LOWER)) return;
+    Vector dx = v->dx = step_of(s, w, j, entries, v->gradient);
+    Vector inverse = v->lower.z * v->lower.t, share = dx * inverse;
+    Vector first = v->lower.z * dx, second = first * share, least = share, most = share;
+    Vector bend = -(first + second) * inverse, centring = -inverse;
+    if (kind & UPPER) {
+        inverse = v->upper.z * v->upper.t, share = -dx * inverse;
+        Vector own_first = -v->upper.z * dx, own_second = own_first * share;
+        least = lesser(share, least), most = greater(share, most);
+        first += own_first, second += own_second;
+        bend += (own_first + own_second) * inverse, centring += inverse;
+    }
+    shares->least = lesser(least, shares->least), shares->most = greater(most, shares->most);
+    shares->first += first, shares->second += second;
+    v->gradient += bend;
+    if (kind & KEPT) {
+        w->right[s->column_unknown[j]] += bend;
+        w->centring[s->column_unknown[j]] = centring;
+        return;
+    }
+    bend *= v->inverse, centring *= v->inverse;
+    const int32_t *row = &s->entry_row[s->column_start[j]];
+    const Vector *restrict a = &w->a[s->column_start[j]];
+    UNROLLED for (int32_t e = 0; e < entries; e++) {
+        w->right[row[e]] += a[e] * bend;
+        w->centring[row[e]] += a[e] * centring;
+    }
 }
 
 /* Gives the product s z to aim at. The corrector's right side is `right + aim * centring`. */
 static Vector predict(const Structure *s, Work *w, Vector products) {
-    const Vector zero = all(0);
-    Vector least = zero, most = zero, first = zero, second = zero;
-    for (int32_t i = 0; i < s->unknowns; i++) w->centring[i] = zero;
-    for (int32_t n = 0; n < w->moving_count; n++) {
-        int32_t j = w->moving[n], kind = w->kind[j];
-        Variable *v = &w->variable[j];
-        if (!(kind & LOWER)) continue;
-        /* `share` is the step of s over s; that of z over z is then -1 - share. */
-        Vector dx = v->first_dx = step_of(s, w, j, v->gradient);
-        Vector inverse = v->lower.z * v->lower.t, share = dx * inverse, moved = v->lower.z * dx;
-        least = lesser(share, least), most = greater(share, most);
-        Vector own_first = moved, own_second = moved * share;
-        Vector bend = -(moved + own_second) * inverse, centring = -inverse;
-        if (kind & UPPER) {
-            inverse = v->upper.z * v->upper.t, share = -dx * inverse, moved = -v->upper.z * dx;
-            least = lesser(share, least), most = greater(share, most);
-            own_first += moved, own_second += moved * share;
-            bend += (moved + moved * share) * inverse, centring += inverse;
-        }
-        first += own_first, second += own_second;
-        v->gradient += bend;
-        if (kind & KEPT) {
-            w->right[s->column_unknown[j]] += bend;
-            w->centring[s->column_unknown[j]] = centring;
-            continue;
-        }
-        bend *= v->inverse, centring *= v->inverse;
-        ENTRIES(e, s, j) {
-            w->right[s->entry_row[e]] += w->a[e] * bend;
-            w->centring[s->entry_row[e]] += w->a[e] * centring;
-        }
-    }
-    Vector primal = 1 / greater(-least, all(1)), dual = 1 / (1 + most);
-    Vector after = (1 - dual) * (products + primal * first) - dual * (first + primal * second);
-    Vector ratio = lesser(greater(after / products, zero), all(1));
+    Shares shares = {0};
+    for (int32_t i = 0; i < s->unknowns; i++) w->centring[i] = all(0);
+#define PREDICT(entries) predict_column(s, w, w->moving[n], entries, &shares)
+    for (int32_t n = 0; n < w->moving_count; n++) BY_LENGTH(s, w->moving[n], PREDICT);
+    Vector primal = 1 / greater(-shares.least, all(1)), dual = 1 / (1 + shares.most);
+    Vector after = (1 - dual) * (products + primal * shares.first) -
+                   dual * (shares.first + primal * shares.second);
+    Vector ratio = lesser(greater(after / products, all(0)), all(1));
     return KEEP(products > 0, ratio * ratio * ratio * products / w->bounds);
 }
 
 /* Sets z's step, and lowers the least shares by which s and z change. */
-static inline void correct_bound(Bound *bound, Vector aim, Vector first_ds, Vector ds, Mask active,
-                                 Lengths *least) {
+INLINE void correct_bound(Bound *bound, Vector aim, Vector first_ds, Vector ds, Mask active, Lengths *least) {
     Vector inverse = bound->z * bound->t, share = ds * inverse;
     Vector bend = bound->z * first_ds * (1 + first_ds * inverse);
     Vector z_share = (aim + bend) * bound->t - 1 - share;
@@ -194,21 +201,26 @@ static inline void correct_bound(Bound *bound, Vector aim, Vector first_ds, Vect
     bound->t = KEEP(active, z_share * bound->z);
 }
 
+INLINE void correct_column(const Structure *s, const Work *w, int32_t j, int32_t entries, Vector aim,
+                           Mask active, Lengths *least) {
+    Variable *restrict v = &w->variable[j];
+    int kind = w->kind[j];
+    Vector centring = all(0), first_dx = v->dx;
+    if (kind & LOWER) centring -= v->lower.z * v->lower.t;
+    if (kind & UPPER) centring += v->upper.z * v->upper.t;
+    Vector dx = step_of(s, w, j, entries, v->gradient + aim * centring);
+    v->dx = KEEP(active, dx);
+    if (kind & LOWER) correct_bound(&v->lower, aim, first_dx, dx, active, least);
+    if (kind & UPPER) correct_bound(&v->upper, aim, -first_dx, -dx, active, least);
+}
+
 static Lengths correct(const Structure *s, Work *w, Vector aim, Mask active) {
     Lengths least = {all(-1), all(-1)};
-    for (int32_t n = 0; n < w->moving_count; n++) {
-        int32_t j = w->moving[n], kind = w->kind[j];
-        Variable *v = &w->variable[j];
-        Vector centring = all(0);
-        if (kind & LOWER) centring -= v->lower.z * v->lower.t;
-        if (kind & UPPER) centring += v->upper.z * v->upper.t;
-        Vector dx = step_of(s, w, j, v->gradient + aim * centring);
-        v->dx = KEEP(active, dx);
-        if (kind & LOWER) correct_bound(&v->lower, aim, v->first_dx, dx, active, &least);
-        if (kind & UPPER) correct_bound(&v->upper, aim, -v->first_dx, -dx, active, &least);
-    }
+#define CORRECT(entries) correct_column(s, w, w->moving[n], entries, aim, active, &least)
+    for (int32_t n = 0; n < w->moving_count; n++) BY_LENGTH(s, w->moving[n], CORRECT);
     for (int32_t i = 0; i < s->unknowns; i++) w->step[i] = KEEP(active, w->step[i]);
-    return (Lengths){KEEP(active, -TO_BOUNDARY / least.primal), KEEP(active, -TO_BOUNDARY / least.dual)};
+    Vector primal = -TO_BOUNDARY / least.primal, dual = -TO_BOUNDARY / least.dual;
+    return (Lengths){KEEP(active, primal), KEEP(active, dual)};
 }
 
 Vector iterate(const Structure *s, Work *w, double tolerance) {

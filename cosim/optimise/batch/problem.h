@@ -13,8 +13,9 @@ typedef struct {
     const int32_t *column_unknown;      /* -1 unless the variable is kept */
     const int32_t *pair_start, *pair;   /* where each column's products go in the factor */
     const int32_t *coupling;            /* of P: two columns, and the place in the factor */
-    const int32_t *factor_start, *factor_row; /* by column, with the diagonal first */
-    const int32_t *update_start, *update;     /* by row: each earlier column, and the place in it */
+    /* The factor holds its diagonal first, and then what lies below it, column by column. */
+    const int32_t *factor_start, *factor_row, *factor_column;
+    const int32_t *update; /* where the product of each two entries of a column goes */
 } Structure;
 
 typedef struct {
@@ -39,7 +40,7 @@ typedef struct {
 } Bound;
 
 typedef struct {
-    Vector x, cost, square, inverse, gradient, first_dx, dx;
+    Vector x, cost, square, inverse, gradient, dx;
     Bound lower, upper;
 } Variable;
 

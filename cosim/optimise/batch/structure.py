@@ -11,7 +11,7 @@ from cosim.arrays import Ints
 
 Indices = NDArray[np.int32]
 _LONG_COLUMN = 12  # its products would fill the normal equations
-MOST_FILL = 20_000_000  # entries of the factor; a pattern with more is left to the plain solvers
+MOST_PRODUCTS = 10_000_000  # of one factorisation; a pattern with more is left to the plain solvers
 
 
 class Structure(NamedTuple):
@@ -27,7 +27,7 @@ class Structure(NamedTuple):
     coupling: Indices
     factor_start: Indices
     factor_row: Indices
-    update_start: Indices
+    factor_column: Indices
     update: Indices
 
     @property
@@ -50,29 +50,36 @@ def analyse(shape: tuple[int, int], rows: Ints, columns: Ints, couplings: Ints) 
     unknown, size = np.where(kept, height + kept.cumsum() - 1, -1), height + int(kept.sum())
 
     # An entry meets each earlier one of its column and itself, or else the column's own unknown.
-    counts = np.where(kept[columns], 1, np.arange(len(rows)) - start[columns] + 1)
-    firsts = np.append(0, counts.cumsum())
-    entry = np.arange(len(rows)).repeat(counts)
-    other = rows[start[columns[entry]] + np.arange(len(entry)) - firsts[entry]]
-    other = np.where(kept[columns[entry]], unknown[columns[entry]], other)
+    entry, other, firsts = _pairs(np.where(kept[columns], np.arange(len(rows)), start[columns]))
+    other = np.where(kept[columns[entry]], unknown[columns[entry]], rows[other])
     cells = np.hstack([[rows[entry], other], unknown[couplings].T])
 
     position = _order(cells, size)
     cells = np.sort(position[cells], axis=0)
     if (factor := _fill(cells, size)) is None:
         return None
-    factor_start, factor_row = factor
-    factor_column = np.arange(size).repeat(np.diff(factor_start))
-    places = np.searchsorted(factor_column * size + factor_row, cells[0] * size + cells[1])
-    below = np.flatnonzero(factor_row > factor_column)
-    below = below[np.argsort(factor_row[below], kind="stable")]
+    below_start, below_row = factor
+    below_column = np.arange(size).repeat(np.diff(below_start))
+
+    def place_of(column: Ints, row: Ints) -> Ints:
+        below = np.searchsorted(below_column * size + below_row, column * size + row)
+        return np.where(row == column, row, size + below)
+
+    places, (later, earlier, _) = place_of(*cells), _pairs(below_start[below_column])
     arrays = (
         start, position[rows], place, position[:height], np.append(position, -1)[unknown],
         firsts[start], places[: len(entry)], np.column_stack([couplings, places[len(entry) :]]),
-        factor_start, factor_row, np.searchsorted(factor_row[below], np.arange(size + 1)),
-        np.column_stack([factor_column[below], below]),
+        size + below_start, *(np.append(range(size), own) for own in (below_row, below_column)),
+        place_of(below_row[earlier], below_row[later]),
     )  # fmt: skip
     return Structure(*(np.ascontiguousarray(array, dtype=np.int32) for array in arrays))
+
+
+def _pairs(first: Ints) -> tuple[Ints, Ints, Ints]:
+    """Each entry with those from its `first` up to itself, and where each entry's pairs start."""
+    counts = np.arange(len(first)) - first + 1
+    starts, entry = np.append(0, counts.cumsum()), np.arange(len(first)).repeat(counts)
+    return entry, first[entry] + np.arange(len(entry)) - starts[entry], starts
 
 
 def _order(cells: Ints, size: int) -> Ints:
@@ -87,18 +94,18 @@ def _order(cells: Ints, size: int) -> Ints:
 
 
 def _fill(cells: Ints, size: int) -> tuple[Ints, Ints] | None:
-    """The factor's pattern. Each column hands its rows on to the first of them."""
+    """The factor's pattern below its diagonal. Each column hands its rows on to the first of them."""
     below: list[set[int]] = [set() for _ in range(size)]
     for column, row in np.unique(cells, axis=1).T.tolist():
         below[column].add(row)
-    starts, rows = [0], list[int]()
+    starts, rows, products = [0], list[int](), 0
     for column in range(size):
         own = sorted(below[column] - {column})
         below[column].clear()
         if own:
             below[own[0]].update(own)
-        rows += [column, *own]
+        rows += own
         starts.append(len(rows))
-        if len(rows) > MOST_FILL:
+        if (products := products + len(own) * (len(own) + 1) // 2) > MOST_PRODUCTS:
             return None
     return np.array(starts), np.array(rows, dtype=np.int64)
