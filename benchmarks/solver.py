@@ -41,7 +41,9 @@ def batched(pattern, calls):
     began = time.process_time()
     found = [solver.solve(*problems, **keys) for problems, keys in calls[1:]]
     seconds = time.process_time() - began
-    objectives = [(own.x * call[0][2]).sum(axis=1) for own, call in zip(found, calls[1:], strict=True)]
+    objectives = [
+        (own.x * call[0][2]).sum(axis=1) for own, call in zip(found, calls[1:], strict=True)
+    ]
     return seconds, np.array(objectives), sum((own.iterations < 0).sum() for own in found)
 
 
@@ -54,7 +56,13 @@ def own_problems(pattern, calls, home):
     places = sparse.csc_matrix((np.flatnonzero(used) + 1.0, (rows[used], columns[used])), shape)
     kept = np.flatnonzero(places.getnnz(axis=1))
     places = places[kept][:, moves].tocsc()
-    steps = a[:, places.data.astype(int) - 1], b[:, kept], cost[:, moves], low[:, moves], high[:, moves]
+    steps = (
+        a[:, places.data.astype(int) - 1],
+        b[:, kept],
+        cost[:, moves],
+        low[:, moves],
+        high[:, moves],
+    )
     return places, list(zip(*map(np.ascontiguousarray, steps), strict=True))
 
 
@@ -109,10 +117,9 @@ def main():
     for os.environ["COSIM_INSTRUCTIONS"] in instruction_sets():
         seconds, objectives, plain = batched(pattern, calls)
         ratio = min(own for own, _ in others.values()) / seconds
-        print(
-            f"{os.environ['COSIM_INSTRUCTIONS']:8}{1e3 * seconds / solves:7.3f} ms, {ratio:4.1f} times",
-            f"faster; objectives within {abs(objectives / exact - 1).max():.1e}; {plain} left to HiGHS",
-        )
+        name, apart = os.environ["COSIM_INSTRUCTIONS"], abs(objectives / exact - 1).max()
+        print(f"{name:8}{1e3 * seconds / solves:7.3f} ms, {ratio:4.1f} times faster;", end=" ")
+        print(f"objectives within {apart:.1e}; {plain} left to HiGHS")
 
 
 if __name__ == "__main__":

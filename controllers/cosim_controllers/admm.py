@@ -16,12 +16,12 @@ _SWEEPS, _SETTLED = 200, 1e-9  # of the coordinator's own problem
 
 
 class Sharing(NamedTuple):
-    """Being outside a limit costs `penalty` for each kW2, and at most `most_price` for each kW."""
+    """Being outside a limit costs `first_price` for each kW, and `penalty` for each kW2."""
 
     weights: Floats  # (limit, party, source)
     proximal_weight: float  # what it costs a party to leave its last plan, per kW2
     penalty: Floats  # (limit,)
-    most_price: float = np.inf
+    first_price: float = 0.0
 
     def totals(self, plans_kw: Floats) -> Floats:
         """By limit and step."""
@@ -61,7 +61,7 @@ def update_prices(
     """The next prices by party, source and step, from the plans alone. Moves `multipliers`."""
     rows = sharing.weights.reshape(len(multipliers), -1)
     moved = _move(
-        rows @ rows.T, sharing.proximal_weight, sharing.penalty, sharing.most_price,
+        rows @ rows.T, sharing.proximal_weight, sharing.penalty, sharing.first_price,
         sharing.totals(plans_kw), *limits, multipliers,
     )  # fmt: skip
     prices: Floats = (rows.T @ (2 * moved - multipliers)).reshape(plans_kw.shape)
@@ -113,7 +113,7 @@ def _totals(weights: Floats, plans_kw: Floats) -> Floats:
 
 @compiled
 def _move(
-    overlap: Floats, proximal_weight: float, penalty: Floats, most_price: float, totals_kw: Floats,
+    overlap: Floats, proximal_weight: float, penalty: Floats, first_price: float, totals_kw: Floats,
     least_kw: Floats, most_kw: Floats, multipliers: Floats,
 ) -> Floats:  # fmt: skip
     """The coordinator's own problem, one limit at a time (Hildreth 1957).
@@ -129,8 +129,8 @@ def _move(
                 gain = proximal_weight / overlap[n, n]
                 wanted_kw = totals_kw[n, step] + multipliers[n, step] / gain - eased_kw[n]
                 outside_kw = wanted_kw - min(max(wanted_kw, least_kw[n, step]), most_kw[n, step])
-                price = outside_kw / (1 / gain + 0.5 / penalty[n])
-                price = min(max(price, -most_price), most_price)
+                kept = min(max(outside_kw * gain, -first_price), first_price)  # at no excess
+                price = (outside_kw + 0.5 * kept / penalty[n]) / (1 / gain + 0.5 / penalty[n])
                 change = price - moved[n, step]
                 moved[n, step] = price
                 largest = max(largest, abs(change) / gain)

@@ -9,6 +9,7 @@ from cosim_fmus.planning import power_limit_kw, start_h
 import cosim
 
 _PHASE_KV = 0.23
+_GOLDEN = (5**0.5 - 1) / 2  # its multiples fill the unit interval most evenly
 
 
 class Planning(cosim.PlanningModel):
@@ -29,12 +30,13 @@ class Planning(cosim.PlanningModel):
         least_kw = np.minimum(of("phases") * _PHASE_KV * of("min_current_a"), of("charger_kw"))
 
         def within_reach(mean_kw: Any) -> Any:
-            """Below its least current it waits, unless this is the last chance or the last bit."""
+            """Below its least current it charges in a share of the steps, in turn with other cars."""
             kw = np.where(plugged[:, :1] > 0, mean_kw / plugged[:, :1], 0)
             needed_kwh, later_h = now_kwh / of("efficiency"), (left_h - 2 * hours[0]).clip(0)
             urgent = needed_kwh > of("charger_kw") * later_h
             finishing = 2 * mean_kw * hours[0] >= needed_kwh
-            on = (now_kwh > 0) & ((kw >= least_kw / 2) | urgent | finishing)
+            turn = _GOLDEN * (left_h / hours[0] + np.arange(len(kw))[:, np.newaxis]) % 1
+            on = (now_kwh > 0) & ((kw > least_kw * turn.clip(0.02, 0.98)) | urgent | finishing)
             return on * np.maximum(kw, least_kw)
 
         device.command("charge_set_kw", power_kw, within_reach)

@@ -229,7 +229,9 @@ class DevicePlan(View):
         return level
 
     def shortfall(self, energy_kwh: Any) -> None:
-        self._program.add_cost(SHORTFALL_PRICE / self.hours * energy_kwh, "penalty")
+        self._program.add_cost(
+            SHORTFALL_PRICE / self._assembly.stages.counted_h * energy_kwh, "penalty"
+        )
         self._assembly.shortfalls_kwh.append((energy_kwh, self._scope))
 
     def before(self, expression: Any, start: Any) -> Any:

@@ -19,9 +19,11 @@ from cosim_controllers.checks import number
 from cosim_controllers.numerics import Floats
 
 POWER, HEAT, BALANCED = _SOURCES = range(3)  # the last is the part of the power on all phases
-# In prices of a kWh: that of a kWh beyond a limit, which is below that of comfort, and the change
-# that moves a party's plan by all of its flexible power in one iteration.
-LIMIT_PRICE, PROXIMAL_PRICE = 3.0, 0.3
+# In prices of a kWh: that of the first kWh beyond a limit, what it has risen by at an excess of all
+# the flexible power, and the change that moves a party's plan by all of its own in one iteration.
+LIMIT_PRICE, EXCESS_PRICE, PROXIMAL_PRICE = 2.0, 10.0, 0.3
+# Many limits together must not outbid comfort, so a party's price bends towards a highest one.
+_BENT_PRICE, _MOST_PRICE = 6.0, 12.0
 TOLERANCE = 0.02
 OVER_MEAN = "import_over_mean"
 # While the first stage is beyond a limit by this share, the rounds are repeated up to this often.
@@ -48,7 +50,8 @@ KINDS = {
 
 
 def read_limits(given: Any) -> dict[str, float]:
-    ranges = {name: (0.5, 1.5) if name.endswith("_pu") else (0, 1e9) for name in KINDS}
+    by_unit = {"pu": (0.5, 1.5), "pct": (2, 1e9), "kw": (0, 1e9)}  # 0.8 % is meant as 80
+    ranges = {name: by_unit[name.rpartition("_")[2]] for name in KINDS}
     ranges[OVER_MEAN] = 1, 1000
     if not isinstance(given, Mapping) or not given.keys() <= ranges.keys():
         raise cosim.InputError(
@@ -95,6 +98,7 @@ class State:
     imports_kw: list[float] = field(default_factory=list)
     highest_mean_kw: float = 0.0
     planned_mean_kw: float = 0.0
+    used_mean_kw: float = 0.0
 
 
 class Coordination:
@@ -137,6 +141,9 @@ class Coordination:
         self._fixed_kw = np.zeros((wiring.count + 1, len(_SOURCES), len(program.hours)))
         for meter, parties, source in self._meters:
             self._fixed_kw[parties, source] = as_linear(meter.kw).constant
+        spans_kw = (linear.span(meter.kw).max(axis=1).sum() for meter in costs.power)
+        heat_kw = (linear.span(m.kw).max(axis=1).sum() for m, _, s in self._meters if s == HEAT)
+        self._span_kw = max(sum(spans_kw) + sum(heat_kw), 1e-3)
         # The reserve is the worst recent surprise, which includes the losses.
         [errors_kw] = assembly.errors("limits", self._measured_kw(costs), None, wiring.plant, [1])
         self._room_kw = self._most_kw - errors_kw.clip(0)
@@ -149,9 +156,21 @@ class Coordination:
                 )
                 for meter, parties, source in self._meters
             )
-            beyond_kw = program.variable(wiring.plant, 0, np.inf, cost=LIMIT_PRICE * self._price)
+            cost, square = LIMIT_PRICE * self._price, EXCESS_PRICE * self._price / self._span_kw
+            beyond_kw = program.variable(wiring.plant, 0, np.inf, cost=cost, square=square)
             within_kw = program.variable(wiring.plant, -np.inf, room_kw)
             program.equation(wiring.plant, total_kw - within_kw - beyond_kw)
+
+    def exceeded(self, obs: cosim.Observation) -> bool:
+        """Whether a sensor was beyond its limit in the period just ended."""
+        most = [limit.most for limit in self._limits]
+        if self._over_mean:
+            most[0] = max(most[0], self._over_mean * self.state.used_mean_kw)
+        measured = (limit.kind.sign * obs.sensors[limit.kind.sensor] for limit in self._limits)
+        beyond = (
+            value - own > 1e-4 * max(abs(own), 1) for value, own in zip(measured, most, strict=True)
+        )
+        return self.state.stages is not None and any(beyond)
 
     def _mean_kw(self) -> float:
         """The highest mean import of a day so far, or that of the next day if it is higher."""
@@ -160,7 +179,8 @@ class Coordination:
             state.imports_kw = [*state.imports_kw, import_kw][-self._day :]
         if len(state.imports_kw) == self._day:
             state.highest_mean_kw = max(state.highest_mean_kw, sum(state.imports_kw) / self._day)
-        return max(state.highest_mean_kw, state.planned_mean_kw)
+        state.used_mean_kw = max(state.highest_mean_kw, state.planned_mean_kw)
+        return state.used_mean_kw
 
     def _measured_kw(self, costs: Costs) -> Floats:
         """Each row from the meters, moved so that the worst of a limit is what its sensor gave."""
@@ -180,10 +200,9 @@ class Coordination:
     ) -> tuple[Solution, int]:
         """The plan, and the number of ADMM iterations."""
         assembly, done = self._assembly, 0
-        span_kw = sum(linear.span(meter.kw).max(axis=1).sum() for meter, *_ in self._meters)
-        proximal = PROXIMAL_PRICE * self._price * assembly.wiring.count / max(span_kw, 1e-3)
-        never = np.full(len(self._weights), np.inf)
-        sharing = admm.Sharing(self._weights, proximal, never, LIMIT_PRICE * self._price)
+        proximal = PROXIMAL_PRICE * self._price * assembly.wiring.count / self._span_kw
+        penalty = np.full(len(self._weights), EXCESS_PRICE / 2 * self._price / self._span_kw)
+        sharing = admm.Sharing(self._weights, proximal, penalty, LIMIT_PRICE * self._price)
         most_kw = self._room_kw - sharing.totals(self._fixed_kw)
         kept, multipliers = self.state, np.zeros(most_kw.shape)
         if kept.stages:
@@ -208,7 +227,7 @@ class Coordination:
             for _ in range(_REPEATS):
                 done += admm.iterate(local_plans, sharing, limits, state, delivered, TOLERANCE)
                 beyond_kw = (sharing.totals(plans_kw) - most_kw)[:, 0]
-                dearer = multipliers[:, 0] < sharing.most_price
+                dearer = multipliers[:, 0] < sharing.first_price
                 if not (dearer & (beyond_kw > _BEYOND * abs(self._room_kw[:, 0]))).any():
                     break
             has_whole = any(variable.whole for variable in assembly.program.variables)
@@ -237,6 +256,9 @@ class Coordination:
     ) -> tuple[Floats, Floats]:
         """The costs, with the prices and the cost of leaving the last plan."""
         cost, square, part = numbers.cost.copy(), numbers.square.copy(), numbers.layout.columns.part
+        bent, rest = _BENT_PRICE * self._price, (_MOST_PRICE - _BENT_PRICE) * self._price
+        over = prices - prices.clip(-bent, bent)
+        prices = prices - over + over / (1 + abs(over) / rest)
         for meter, parties, source in self._meters:
             aim_kw = last_kw[parties, source] + self._fixed_kw[parties, source]
             for variable, start_kw, sign in meter.pieces:

@@ -25,7 +25,7 @@ _MISSED_KWH = 0.01  # less is the solver's tolerance
 class AutoMpc(cosim.DistrictController):
     """Plans whichever setpoints the study's devices offer, for the weights of `objective`."""
 
-    outputs = ("plan_fallbacks", "plan_shortfalls", "plan_plain_solves", "admm_iterations")
+    outputs: Sequence[str] = ("plan_fallbacks", "plan_shortfalls", "plan_plain_solves")
     day_ahead_prices = uses_grid_model = True
 
     def __init__(
@@ -45,6 +45,8 @@ class AutoMpc(cosim.DistrictController):
         self._rounds = int(number("rounds", rounds, 1, 10_000))
         self.horizon_s = round(number("horizon_h", horizon_h, 1, 168) * 3600)
         self._leave = names("leave", leave)
+        if self._limits:
+            self.outputs = (*self.outputs, "admm_iterations", "plan_limits_exceeded")
 
     def setup(self, district: cosim.District) -> None:
         self._wiring, self._zone = Wiring(district, self._leave), ZoneInfo(district.zone)
@@ -90,6 +92,7 @@ class AutoMpc(cosim.DistrictController):
     def step(self, obs: cosim.Observation) -> dict[str, Any]:
         # Buildings that lack a device, and lost sensors, may give NaN. No setpoint takes it.
         with np.errstate(all="ignore"):
+            exceeded = self._coordination is not None and self._coordination.exceeded(obs)
             assembly = self._assemble(obs)
             solution, iterations = self._solve(assembly)
             self._command(assembly, solution, obs)
@@ -97,8 +100,11 @@ class AutoMpc(cosim.DistrictController):
                 np.sum(scope.present & (solution.value(kwh, scope).sum(axis=1) > _MISSED_KWH))
                 for kwh, scope in assembly.shortfalls_kwh
             )
-        counts = solution.failures, shortfalls, solution.plain_solves, iterations
-        return self._setpoints.values | dict(zip(AutoMpc.outputs, counts, strict=True))
+        counts = solution.failures, shortfalls, solution.plain_solves
+        outputs = dict(zip(AutoMpc.outputs, counts, strict=True))
+        if self._coordination:
+            outputs |= {"admm_iterations": iterations, "plan_limits_exceeded": exceeded}
+        return self._setpoints.values | outputs
 
     def _assemble(self, obs: cosim.Observation) -> Assembly:
         local, step_s = obs.time.astimezone(self._zone), self.district.step_s
@@ -119,7 +125,9 @@ class AutoMpc(cosim.DistrictController):
             coordination.add_to(assembly, costs, self._central)
         if (structure := program.structure()) not in self._layouts:
             self._layouts[structure] = Layout(program, self._wiring.count)
-        numbers = Numbers(program, self._layouts[structure], costs.prices)
+        numbers = Numbers(
+            program, self._layouts[structure], costs.prices, assembly.stages.counted_h
+        )
         start = self._start(assembly.stages, numbers.layout)
         if coordination:
             solution, done = coordination.solve(numbers, start, self._central, self._rounds)

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 import cosim
 from cosim_controllers.auto.linear import Linear, Scope, Variable, as_linear
 from cosim_controllers.auto.solving import Problems, Start, solve
-from cosim_controllers.auto.stages import VALUATION_SHARE
 from cosim_controllers.numerics import Floats
 
 Ints = NDArray[np.int64]
@@ -180,11 +179,10 @@ class Solution:
 class Numbers:
     """A program in flat arrays. `prices` turn penalties into costs, for buildings and plant."""
 
-    def __init__(self, program: Program, layout: Layout, prices: Sequence[Floats]) -> None:
-        self.layout, variables = layout, program.variables
-        self.hours = np.append(
-            program.hours[:-1], VALUATION_SHARE * program.hours[-1]
-        )  # as counted
+    def __init__(
+        self, program: Program, layout: Layout, prices: Sequence[Floats], counted_h: Floats
+    ) -> None:
+        self.layout, self.hours, variables = layout, counted_h, program.variables
         costs = [v.cost + v.penalty * prices[v.scope.central] for v in variables]
         self.cost = layout.columns.fill([cost * self.hours for cost in costs])
         self.square = layout.columns.fill([v.square * self.hours for v in variables])

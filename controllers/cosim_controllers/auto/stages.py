@@ -21,6 +21,11 @@ class Stages(NamedTuple):
     hours: Floats
     means: Floats  # (step, stage): turns values by step into means by stage
 
+    @property
+    def counted_h(self) -> Floats:
+        """The hours by which each stage's costs count."""
+        return np.append(self.hours[:-1], VALUATION_SHARE * self.hours[-1])
+
     def shifted(self, values: Floats, earlier: "Stages") -> Floats:
         """Values by the stages of one step ago, by these stages."""
         stage = np.searchsorted(earlier.edges, np.arange(1, len(self.means) + 1), side="right") - 1

@@ -9,9 +9,7 @@
 #define PRIMAL_REGULAR 1e-7
 #define DUAL_REGULAR 1e-8
 #define TO_BOUNDARY 0.9995
-#ifndef FEASIBLE
 #define FEASIBLE 1e-7
-#endif
 #define NO_GAP 1e-10 /* of an objective that is 0, in scaled units */
 
 /* Short columns are the rule, and each of their lengths gets loops that are unrolled. */

@@ -76,11 +76,12 @@ def _helpers(process_id: int) -> ThreadPoolExecutor:
 
 
 class Kernel:
-    """One pattern in the libraries. A single problem takes the scalar one, which is quicker."""
+    """One pattern in the libraries. One or two problems take two lanes, which is quickest."""
 
     def __init__(self, structure: Structure) -> None:
         self.name = os.environ.get("COSIM_INSTRUCTIONS") or [*instruction_sets(), "scalar"][0]
-        self._wide, self._scalar, self._arrays = _load(self.name), _load("scalar"), structure
+        self._wide, self._arrays = _load(self.name), structure
+        self._narrow = _load("sse2") if _SETS[self.name][0] > 2 else self._wide
         self._structure = _Structure(structure.sizes, tuple(own.ctypes.data for own in structure))
 
     def solve(
@@ -100,7 +101,7 @@ class Kernel:
             sum(places, ()), order.ctypes.data, len(order), 0, *(r.ctypes.data for r in results),
             start_gap, tolerance,
         )  # fmt: skip
-        library = self._wide if len(order) > 1 else self._scalar
+        library = self._wide if len(order) > 2 else self._narrow
         vectors = -(-len(order) // _SETS[self.name][0])
         threads = min(threads, vectors, len(order) * results[0].shape[1] // _THREAD_WORK + 1)
         pool = _helpers(os.getpid())

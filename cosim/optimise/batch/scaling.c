@@ -4,12 +4,7 @@
 #define NO_BOUND 1e19
 #define FIXED 1e-11 /* bounds this close, relative to their size, fix a variable */
 #define CHECKED 1e-6
-#ifndef SWEEPS
-#define SWEEPS 1
-#endif
-#ifndef KAPPA
-#define KAPPA 5.0
-#endif
+#define PUSH 5.0 /* how far a reduced cost moves a variable at the start */
 
 typedef struct {
     const double *lane[LANES];
@@ -154,11 +149,11 @@ static void start(const Structure *s, const Batch *batch, const int64_t *problem
         v->square = CHOOSE(moves, v->square * w->cost_scale, all(1));
         Vector reduced = v->cost + v->square * x;
         ENTRIES(e, s, j) reduced -= w->a[e] * w->y[s->entry_row[e]];
-        Vector aim = x - KAPPA * reduced, sl = smoothed(aim - l, KAPPA * gap), su = all(1);
+        Vector aim = x - PUSH * reduced, sl = smoothed(aim - l, PUSH * gap), su = all(1);
         /* A bound that it is pushed away from must not throw it far from where it was. */
         sl = lesser(sl, x - l + root(gap) * 2);
         if (w->kind[j] & UPPER) {
-            su = lesser(smoothed(u - aim, KAPPA * gap), u - x + root(gap) * 2);
+            su = lesser(smoothed(u - aim, PUSH * gap), u - x + root(gap) * 2);
             Vector fit = CHOOSE(lower & upper, (u - l) / (sl + su), all(1));
             sl *= fit, su *= fit;
         }

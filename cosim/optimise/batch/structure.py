@@ -94,7 +94,7 @@ def _order(cells: Ints, size: int) -> Ints:
 
 
 def _fill(cells: Ints, size: int) -> tuple[Ints, Ints] | None:
-    """The factor's pattern below its diagonal. Each column hands its rows on to the first of them."""
+    """The factor's pattern below its diagonal. A column hands its rows on to the first one."""
     below: list[set[int]] = [set() for _ in range(size)]
     for column, row in np.unique(cells, axis=1).T.tolist():
         below[column].add(row)
