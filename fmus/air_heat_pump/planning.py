@@ -10,7 +10,7 @@ import cosim
 
 from . import performance
 
-_PIECES = (0.3, 0.6, 1.0)  # of the compressor's heat
+_PIECES = (0.2, 0.4, 0.65, 1.0)  # of the compressor's heat
 _CURVES = (
     "nominal_kw", "capacity_outdoor_1_k", "capacity_outlet_1_k", "carnot_share", "approach_k",
     "cold_loss_1_k", "design_supply_c", "design_heat_kw", "emitter_exponent", "water_step_k",
