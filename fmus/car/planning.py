@@ -30,7 +30,7 @@ class Planning(cosim.PlanningModel):
         least_kw = np.minimum(of("phases") * _PHASE_KV * of("min_current_a"), of("charger_kw"))
 
         def within_reach(mean_kw: Any) -> Any:
-            """Below its least current it charges in a share of the steps, in turn with other cars."""
+            """Below its least current it charges in some of the steps, in turn with other cars."""
             kw = np.where(plugged[:, :1] > 0, mean_kw / plugged[:, :1], 0)
             needed_kwh, later_h = now_kwh / of("efficiency"), (left_h - 2 * hours[0]).clip(0)
             urgent = needed_kwh > of("charger_kw") * later_h

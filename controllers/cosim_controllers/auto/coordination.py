@@ -22,8 +22,7 @@ POWER, HEAT, BALANCED = _SOURCES = range(3)  # the last is the part of the power
 # In prices of a kWh: that of the first kWh beyond a limit, what it has risen by at an excess of all
 # the flexible power, and the change that moves a party's plan by all of its own in one iteration.
 LIMIT_PRICE, EXCESS_PRICE, PROXIMAL_PRICE = 2.0, 10.0, 0.3
-# Many limits together must not outbid comfort, so a party's price bends towards a highest one.
-_BENT_PRICE, _MOST_PRICE = 6.0, 12.0
+_MOST_PRICE = 12.0  # many limits together must not outbid comfort
 TOLERANCE = 0.02
 OVER_MEAN = "import_over_mean"
 # While the first stage is beyond a limit by this share, the rounds are repeated up to this often.
@@ -216,7 +215,7 @@ class Coordination:
             asked: list[Any] = []
 
             def local_plans(prices: Floats, last_kw: Floats) -> Floats:
-                costs = self._priced(numbers, prices, last_kw, proximal)
+                costs = self._priced(numbers, prices, last_kw, sharing.proximal_weight)
                 last = (asked[1].x, asked[1].y) if asked else start
                 asked[:] = costs, numbers.solve(*costs, last, whole=False)
                 return self._plans_kw(asked[1])
@@ -225,11 +224,16 @@ class Coordination:
             delivered = admm.Delivered(*np.ones((2, rounds, len(plans_kw)), dtype=bool))
             limits = admm.Limits(np.full(most_kw.shape, -np.inf), most_kw)
             for _ in range(_REPEATS):
+                before_kw = plans_kw[..., 0].copy()
                 done += admm.iterate(local_plans, sharing, limits, state, delivered, TOLERANCE)
-                beyond_kw = (sharing.totals(plans_kw) - most_kw)[:, 0]
-                dearer = multipliers[:, 0] < sharing.first_price
-                if not (dearer & (beyond_kw > _BEYOND * abs(self._room_kw[:, 0]))).any():
+                slack_kw = _BEYOND * abs(self._room_kw[:, 0])
+                if ((sharing.totals(plans_kw) - most_kw)[:, 0] <= slack_kw).all():
                     break
+                moved_kw = abs(plans_kw[..., 0] - before_kw).sum()
+                if moved_kw < slack_kw.min() and multipliers[:, 0].max() > sharing.first_price:
+                    break  # the excess cannot be avoided
+                # Prices move faster with a higher weight.
+                sharing = sharing._replace(proximal_weight=2 * sharing.proximal_weight)
             has_whole = any(variable.whole for variable in assembly.program.variables)
             solution = (
                 numbers.solve(asked[0][0], asked[0][1], (asked[1].x, asked[1].y))
@@ -256,9 +260,9 @@ class Coordination:
     ) -> tuple[Floats, Floats]:
         """The costs, with the prices and the cost of leaving the last plan."""
         cost, square, part = numbers.cost.copy(), numbers.square.copy(), numbers.layout.columns.part
-        bent, rest = _BENT_PRICE * self._price, (_MOST_PRICE - _BENT_PRICE) * self._price
-        over = prices - prices.clip(-bent, bent)
-        prices = prices - over + over / (1 + abs(over) / rest)
+        # All stages are scaled alike, so the worst stays the dearest.
+        highest = abs(prices).max(axis=(1, 2), keepdims=True)
+        prices = prices / np.maximum(highest / (_MOST_PRICE * self._price), 1)
         for meter, parties, source in self._meters:
             aim_kw = last_kw[parties, source] + self._fixed_kw[parties, source]
             for variable, start_kw, sign in meter.pieces:
