@@ -59,6 +59,9 @@ class DevicePlan(DeviceView, Protocol):
     def shortfall(self, energy_kwh: Expression) -> None:
         """Energy that a user misses, in each stage. It costs far more than energy does."""
 
+    def expect(self, name: str, expression: Expression, tolerance: Any) -> None:
+        """What an output should read after the first stage. A run counts lasting misses."""
+
     def before(self, expression: Expression, start: Any) -> Expression:
         """Its value one stage earlier, and `start` in the first."""
 

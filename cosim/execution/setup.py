@@ -114,6 +114,7 @@ def _set_up(case: Case, cleanup: ExitStack, problems: Problems) -> Setup:
         clock, warmup, inputs, district, _parameters(case, district), grid, forecasts, controllers,
         plant, flow, (plant.layout, of_grid, controllers.layout),
     )  # fmt: skip
+    setup.warnings.extend(controllers.setup_warnings())
     _check_formulas(case, setup)
     return setup
 

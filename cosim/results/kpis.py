@@ -66,6 +66,7 @@ _FAULTS = {
 # These are controllers' outputs, so their names are not taken from them.
 _PLANS = {
     "plan_fallbacks": ("Plans that failed", "sum(plan_fallbacks)"),
+    "plan_misses": ("Steps in which a device kept missing its plan", "sum(plan_misses)"),
     "plan_plain_solves": ("Plans left to the slower solvers", "sum(plan_plain_solves)"),
     "plan_limits_exceeded": ("Steps beyond a limit of the plan", "sum(plan_limits_exceeded)"),
     "plan_shortfalls": ("Soft limits that plans could not keep", "sum(plan_shortfalls)"),
@@ -120,6 +121,8 @@ def warnings_for(kpis: Mapping[str, float]) -> list[str]:
     messages = {
         "controller_fallbacks": "{:.0f} controller steps fell back; run.json has the causes",
         "plan_fallbacks": "{:.0f} plans had no solution, so the devices' own rules stood in",
+        "plan_misses": "{:.0f} times, a device kept missing what the plan expected of it; check "
+        "the signs, sizes and `full` under its planning.options",
         "plan_limits_exceeded": "the district was beyond controller.options.limits in {:.0f} steps",
     }
     found = [text.format(kpis[name]) for name, text in messages.items() if kpis.get(name)]

@@ -24,6 +24,8 @@ from cosim.signal_layout import SignalLayout
 from cosim.study.limits import check_forecast_size
 from cosim.study.load import Case
 
+_WARNING = "warning: "  # starts a note that the run repeats among its warnings
+
 
 @dataclass
 class _Group:
@@ -228,6 +230,12 @@ class ControllerSimulator:
         ]
 
     def notes(self) -> list[str]:
+        return [note for note in self._said() if not note.startswith(_WARNING)]
+
+    def setup_warnings(self) -> list[str]:
+        return [note.removeprefix(_WARNING) for note in self._said() if note.startswith(_WARNING)]
+
+    def _said(self) -> list[str]:
         own = self._supervisor.requirements.values()
         return list(dict.fromkeys(note for requirements in own for note in requirements.notes))
 

@@ -61,6 +61,7 @@ class Model:
     assumed_inputs: tuple[tuple[str, str], ...]  # with what their start values assume
     checks: tuple[Check, ...]
     upgrades: bool = False  # its C reads the states of earlier versions
+    electric: tuple[tuple[str, int], ...] = ()  # outputs, with their sign at a meter
 
     def variables(self) -> list[Variable]:
         return list(self.scalars) + [
@@ -89,7 +90,11 @@ def parse(name: str, text: str) -> Model:
     model = Model(
         name, document["description"], scalars, groups, resource, version, needed, assumed, checks
     )
-    return replace(model, upgrades=document.get("upgrades", False))
+    signs = {"power_drawn": 1, "power_given": -1}
+    electric = tuple((own, sign) for key, sign in signs.items() for own in document.get(key, ()))
+    if unknown := dict(electric).keys() - document.get("output", {}).keys():
+        raise ValueError(f"{name}/model.toml: {sorted(unknown)} are no outputs")
+    return replace(model, upgrades=document.get("upgrades", False), electric=electric)
 
 
 def _variables(model: str, table: dict[str, Any]) -> tuple[Variable, ...]:

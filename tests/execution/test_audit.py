@@ -257,7 +257,7 @@ def test_the_audit_alone_catches_a_hunting_step_that_drops_its_loads(
     monkeypatch.setattr(Newton, "_run", without_loads)
     arguments = ["run", "booster", "--scenario=simple", *small.flags(hunting)]
     code, output = cli(*arguments, "--out", small.folder / "lenient")
-    assert code == 0 and "1 of 16 checks FAILED" in output
+    assert code == 0 and "1 of 17 checks FAILED" in output
     run = cosim.load_run(small.folder / "lenient")
     series = run.timeseries[run.timeseries["district.powerflow_retried"] > 0]
     [(name, finding)] = failures(run).items()

@@ -1,6 +1,6 @@
 """Builds one plan from the devices' planning models, along the study's wiring."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 import cosim
 from cosim_controllers.auto import linear
-from cosim_controllers.auto.history import Errors, MeterErrors, Yesterday
+from cosim_controllers.auto.history import Errors, MeterErrors, Misses, Yesterday
 from cosim_controllers.auto.linear import Linear, Scope, as_linear, with_constant
 from cosim_controllers.auto.program import Program
 from cosim_controllers.auto.stages import Stages
@@ -29,6 +29,7 @@ class Memory:
 
     errors: dict[str, Errors] = field(default_factory=dict)
     yesterday: dict[str, Yesterday] = field(default_factory=dict)
+    misses: dict[str, Misses] = field(default_factory=dict)
     peak_kw: float = 0.0
     month: int = 0
 
@@ -55,6 +56,7 @@ class Assembly:
         self.program, self.hours_of_day = Program(stages.hours), hours_of_day
         self.commands: list[Command] = []
         self.watched: list[tuple[Errors, Any, Scope]] = []
+        self.expected: list[tuple[Misses, Any, Scope]] = []
         self.shortfalls_kwh: list[tuple[Any, Scope]] = []
         self.spent: list[tuple[Any, Any]] = []  # EUR and kg of CO2, for each hour
         self.plans: dict[Installed, DevicePlan] = {}
@@ -78,6 +80,30 @@ class Assembly:
                     raise LeftAlone(str(reason), device) from None
                 raise
         return self.plans[device].given
+
+    def unmetered(self) -> Iterator[str]:
+        """Electric power that the plan moves for free.
+
+        A user's FMU does not say which outputs are electric, so any metered one or cost will do.
+        """
+        for device, plan in self.plans.items():
+            moved = [
+                signal
+                for name, signal in device.outputs.items()
+                if (device.electric is None or name in device.electric)
+                and any(map(np.any, as_linear(plan.given.get(signal, 0.0)).terms.values()))
+            ]
+            free = [signal for signal in moved if not self.wiring.on_meter(signal)]
+            if device.electric is None:
+                if plan.spends or free != moved:
+                    continue
+                free = [own for own in free if not device.takers(own, self.wiring.devices)]
+            if free:
+                meter = "plant_kw" if device.scope.central else "building_kw"
+                yield (
+                    f"{device.name} is planned, but no meter counts its {' and '.join(free)}, so "
+                    f"that power has no price; put it into grid.{meter}"
+                )
 
     def ahead(self, signal: str) -> Floats:
         """By building, or in one row for the district, and stage."""
@@ -172,6 +198,8 @@ class DevicePlan(View):
         self._assembly, self._program, self._scope = assembly, assembly.program, device.scope
         self.hours = assembly.stages.hours
         self.given: dict[str, Any] = {}
+        self.spends = False
+        self.missing: Any = False  # by building: whether it keeps missing what was expected
         self._levels, device.has_variables = 0, False
 
     def _check(self, **values: Any) -> None:
@@ -234,6 +262,14 @@ class DevicePlan(View):
         )
         self._assembly.shortfalls_kwh.append((energy_kwh, self._scope))
 
+    def expect(self, name: str, expression: Any, tolerance: Any) -> None:
+        self._check(tolerance=tolerance)
+        key = f"{'plant' if self._scope.central else 'building'} {self._device.name} {name}"
+        misses = self._assembly.memory.misses.setdefault(key, Misses())
+        misses.observe(self.now(name), tolerance, self._scope.present)
+        self.missing = self.missing | misses.lasting
+        self._assembly.expected.append((misses, expression, self._scope))
+
     def before(self, expression: Any, start: Any) -> Any:
         return linear.before(expression, start, len(self.hours))
 
@@ -260,6 +296,7 @@ class DevicePlan(View):
             self.given[self._device.outputs.get(name, name)] = own
 
     def spend(self, eur_h: Any = 0.0, co2_kg_h: Any = 0.0) -> None:
+        self.spends = True
         self._assembly.spent.append((eur_h, co2_kg_h))
 
     def command(

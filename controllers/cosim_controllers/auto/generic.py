@@ -8,6 +8,7 @@ import numpy as np
 import cosim
 
 Value = float | str  # a number, a parameter of the FMU, or a column of the building table
+_TOLERANCE = 0.25  # of a device's largest power
 
 
 def _signed(option: str, name: Any) -> tuple[str, int]:
@@ -77,8 +78,22 @@ class Store(cosim.PlanningModel):
             raise cosim.InputError("options.efficiency is a share, so it must be at most 1")
         if ((own["full"] == own["empty"]) & (own["capacity_kwh"] > 0)).any():
             raise cosim.InputError("options.full and options.empty must differ")
-        share = (device.now(self._names["level"][0]) - own["empty"]) / (own["full"] - own["empty"])
+        level = device.now(self._names["level"][0])
+        self._require_in_scale(level, own)
+        share = (level - own["empty"]) / (own["full"] - own["empty"])
         return own, np.where(own["capacity_kwh"] > 0, share * own["capacity_kwh"], 0)
+
+    def _require_in_scale(self, level: Any, own: Mapping[str, Any]) -> None:
+        """A cold tank is well below `empty`, but not by more than the ends' own size."""
+        low, high = np.minimum(own["empty"], own["full"]), np.maximum(own["empty"], own["full"])
+        far = np.maximum(low - level, level - high) > np.maximum(abs(low), abs(high))
+        far &= (own["capacity_kwh"] > 0) & (level != 1)  # before the run, every signal reads 1
+        if far.any():
+            value, empty, full = (x[far][0] for x in (level, own["empty"], own["full"]))
+            raise cosim.InputError(
+                f"its level {self._names['level'][0]} is {value:g}, far outside options.empty "
+                f"({empty:g}) to options.full ({full:g}); give both in the level's own unit"
+            )
 
     def _flow(self, read: Any, key: str) -> Any:
         return self._names[key][1] * read(self._names[key][0]) if key in self._names else 0.0
@@ -86,6 +101,7 @@ class Store(cosim.PlanningModel):
     def plan(self, device: cosim.DevicePlan) -> None:
         own, now_kwh = self._read(device)
         gain_kw: Any = 0.0
+        tolerance_kw = _TOLERANCE * np.maximum(own["charge_kw"], own["discharge_kw"])
         if "power" in self._names:
             (power, sign), (setpoint, set_sign) = self._names["power"], self._names["setpoint"]
             if not device.offers(setpoint):
@@ -94,6 +110,7 @@ class Store(cosim.PlanningModel):
             taken_kw = device.variable(0, own["charge_kw"])
             given_kw = device.variable(0, own["discharge_kw"])
             device.give(**{power: sign * (taken_kw - given_kw)})
+            device.expect(power, sign * (taken_kw - given_kw), tolerance_kw)
             device.command(setpoint, set_sign * (taken_kw - given_kw))
             gain_kw = taken_kw * own["efficiency"] - given_kw / own["efficiency"]
         gain_kw = gain_kw + self._flow(device.input, "fed") - self._flow(device.input, "drawn")
@@ -104,6 +121,9 @@ class Store(cosim.PlanningModel):
         else:
             now_kwh = now_kwh.clip(0, own["capacity_kwh"])
             level_kwh = device.variable(0, own["capacity_kwh"])
+            per_kwh = (own["full"] - own["empty"]) / np.maximum(own["capacity_kwh"], 1e-9)
+            tolerance = abs(per_kwh) * tolerance_kw * device.period_h
+            device.expect(self._names["level"][0], own["empty"] + per_kwh * level_kwh, tolerance)
         device.balance(level_kwh, now_kwh, gain_kw - own["loss_1_h"] * level_kwh)
 
     def rules(self, device: cosim.DeviceRules) -> Mapping[str, Any]:
@@ -158,9 +178,10 @@ class Converter(cosim.PlanningModel):
             device.leave(f"its {self._heat} feeds no store that is planned")
         load = device.variable(0, 1, whole=self._on_off)
         heat_kw = load * device.parameter(values["heat_kw"])
-        device.give(
-            **{self._heat: heat_kw, power: sign * heat_kw / device.parameter(values["cop"])}
-        )
+        tolerance_kw = _TOLERANCE * device.parameter(values["heat_kw"])
+        for name, share in (self._heat, 1), (power, sign / device.parameter(values["cop"])):
+            device.give(**{name: share * heat_kw})
+            device.expect(name, share * heat_kw, abs(share) * tolerance_kw)
         device.command(self._setpoint, load * device.parameter(values["full"]))
 
     def rules(self, device: cosim.DeviceRules) -> Mapping[str, Any]:

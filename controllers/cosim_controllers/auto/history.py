@@ -12,6 +12,7 @@ MEMORY_DAYS = 14
 _NEAR_H = 1  # either side of an hour
 _POOLED_DAYS = 2  # until then, the errors of all hours count for each
 _FADING_H = 1.0
+_LASTING_STEPS = 3  # fewer misses in a row may be a device's delay
 _LEAST_ANALOGUES = 16
 _HOUR_APART = 0.2  # counts as much as this many mean errors
 
@@ -108,6 +109,22 @@ def _of_analogues(errors: Any, likeness: Any, now: Any, hours_apart: Any, shares
         for n, share in enumerate(shares):
             quantiles[n, row] = nearest[round(share * (count - 1))]
     return quantiles
+
+
+class Misses:
+    """For how many steps in a row an output has been far from its plan, by building."""
+
+    def __init__(self) -> None:
+        self.planned: Any = np.nan
+        self._steps: Any = 0
+
+    def observe(self, actual: Floats, tolerance: Any, present: NDArray[np.bool_]) -> None:
+        missed = (abs(actual - self.planned) > tolerance)[:, 0] & present
+        self._steps, self.planned = (self._steps + 1) * missed, np.nan
+
+    @property
+    def lasting(self) -> Any:
+        return self._steps >= _LASTING_STEPS
 
 
 class Yesterday:

@@ -25,7 +25,12 @@ _MISSED_KWH = 0.01  # less is the solver's tolerance
 class AutoMpc(cosim.DistrictController):
     """Plans whichever setpoints the study's devices offer, for the weights of `objective`."""
 
-    outputs: Sequence[str] = ("plan_fallbacks", "plan_shortfalls", "plan_plain_solves")
+    outputs: Sequence[str] = (
+        "plan_fallbacks",
+        "plan_shortfalls",
+        "plan_plain_solves",
+        "plan_misses",
+    )
     day_ahead_prices = uses_grid_model = True
 
     def __init__(
@@ -66,6 +71,7 @@ class AutoMpc(cosim.DistrictController):
             commanded[command.device].append(command.name)
         self._central = self._central or assembly.program.linked
         self.notes = self._wiring.notes(commanded, "planned")
+        self.notes += [f"warning: {text}" for text in assembly.unmetered()]
         if shared:
             self.notes.append("there is one bill, since the plant evens out the buildings' meters")
         if self._central:
@@ -100,7 +106,8 @@ class AutoMpc(cosim.DistrictController):
                 np.sum(scope.present & (solution.value(kwh, scope).sum(axis=1) > _MISSED_KWH))
                 for kwh, scope in assembly.shortfalls_kwh
             )
-        counts = solution.failures, shortfalls, solution.plain_solves
+        misses = sum(np.sum(plan.missing) for plan in assembly.plans.values())
+        counts = solution.failures, shortfalls, solution.plain_solves, misses
         outputs = dict(zip(AutoMpc.outputs, counts, strict=True))
         if self._coordination:
             outputs |= {"admm_iterations": iterations, "plan_limits_exceeded": exceeded}
@@ -156,6 +163,8 @@ class AutoMpc(cosim.DistrictController):
             first = solution.value(expression, device.scope)[:, :1]
             values = np.where(np.isnan(first), np.nan, convert(first)) if convert else first
             self._setpoints.set(self._wiring, device, name, values)
+        for misses, expression, scope in assembly.expected:
+            misses.planned = solution.value(expression, scope)[:, :1]
         for errors, expression, scope in assembly.watched:
             errors.expect(solution.value(expression, scope)[:, 0], assembly.hours_of_day[0])
 

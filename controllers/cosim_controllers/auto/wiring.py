@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
+from cosim_fmus import catalogue
 
 import cosim
 from cosim_controllers.auto.linear import Scope
@@ -38,6 +39,7 @@ class Installed:
         self.rows = np.where(self.scope.present, range(len(sites)), self.scope.present.argmax())
         own = [device for row in self.rows if (device := found[row])]
         self.outputs, self.model = own[0].outputs, own[0].planning()
+        self.electric = dict(catalogue.declared(own[0].model).electric) if own[0].model else None
         self.offered = dict(own[0].setpoints)
         self.inputs = {key: _weights([d.inputs[key] for d in own]) for key in own[0].inputs}
         self.left_alone = "" if self.model else "it has no planning model"
@@ -134,6 +136,13 @@ class Wiring:
             and self.plant_power.keys() & device.outputs.values()
             and any(metered & weights.keys() for weights in device.inputs.values())
             for device in self.devices
+        )
+
+    def on_meter(self, signal: str) -> bool:
+        return any(
+            key.rpartition(".")[2] == signal and np.any(weight)
+            for meter in (self.power, self.plant_power, self.heat)
+            for key, weight in meter.items()
         )
 
     def scope(self, present: Any) -> Scope:

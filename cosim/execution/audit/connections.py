@@ -1,5 +1,6 @@
-"""Checks that every input got a value, and that every attached simulator took part."""
+"""Checks that every input got a value, every meter the right signs, and every simulator a part."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from cosim_fmus import catalogue
@@ -12,6 +13,7 @@ from cosim.fmi.units import is_rate
 from cosim.results.audit import FAILED, PASSED
 
 _NAMED = 5
+_ROUNDING = 1e-9
 
 
 def connection_findings(setup: Setup, silent_wires: Sequence[str] | None) -> Iterator[Finding]:
@@ -27,6 +29,7 @@ def connection_findings(setup: Setup, silent_wires: Sequence[str] | None) -> Ite
     advice = "connect it under `inputs` or `setpoints`, or give it a value under `parameters`"
     place = next((key for key, _ in owners), "")
     yield _finding("inputs with a value", setup, faults, place, advice)
+    yield from _meter_signs(setup)
     assumed = {}
     for fmu in fmus:
         given = {variable.name for variable, _ in (*fmu.parameters, *fmu.inputs)}
@@ -38,6 +41,30 @@ def connection_findings(setup: Setup, silent_wires: Sequence[str] | None) -> Ite
     yield from (not_checked(name, reason) for name, reason in assumed.items())
     if setup.district.external and silent_wires is not None:
         yield _finding("attached simulators", setup, silent_wires, "simulators", "")
+
+
+def _meter_signs(setup: Setup) -> Iterator[Finding]:
+    """All meters count together, since a study may move power from one of them to another."""
+    signals = setup.district.signals
+    meters = [signals.layout.slot("net_kw", row) for row in range(len(setup.names))]
+    weights = defaultdict[int, float](float)
+    for slot in (*meters, signals.layout.slot("plant_kw", None)):
+        for term, weight in signals.derived[slot].expanded(signals.derived).weights.items():
+            weights[term] += weight
+    metered, faults = False, dict[str, str]()
+    for fmu in setup.district.fmus:
+        signs = dict(catalogue.declared(fmu.model).electric) if fmu.model else {}
+        for output in fmu.outputs if signs else ():
+            sign = signs.get(output.variable.name, 0)
+            metered |= bool(sign and output.slot in weights)
+            if sign * weights.get(output.slot, 0.0) < -_ROUNDING:
+                what = "draws, but is subtracted" if sign > 0 else "gives, but is added"
+                signal = signals.owner(output.slot)[1]
+                faults[f"'{signal}' is power that {fmu.key} {what}"] = fmu.key
+    if metered:
+        advice = "turn the sign around in grid.building_kw or grid.plant_kw, which count imports"
+        place = next(iter(faults.values()), "")
+        yield _finding("signs at the meters", setup, list(faults), place, advice)
 
 
 def _without_value(fmu: FmuSpec, wired: set[tuple[str, str]]) -> Iterator[tuple[str, float]]:
