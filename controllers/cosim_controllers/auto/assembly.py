@@ -86,7 +86,9 @@ class Assembly:
 
         A user's FMU does not say which outputs are electric, so any metered one or cost will do.
         """
-        for device, plan in self.plans.items():
+        # Only commanded devices count: a tank's rod may stand for another device's heat.
+        for device in dict.fromkeys(command.device for command in self.commands):
+            plan = self.plans[device]
             moved = [
                 signal
                 for name, signal in device.outputs.items()

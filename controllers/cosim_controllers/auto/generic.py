@@ -179,7 +179,8 @@ class Converter(cosim.PlanningModel):
         load = device.variable(0, 1, whole=self._on_off)
         heat_kw = load * device.parameter(values["heat_kw"])
         tolerance_kw = _TOLERANCE * device.parameter(values["heat_kw"])
-        for name, share in (self._heat, 1), (power, sign / device.parameter(values["cop"])):
+        shares: dict[str, Any] = {self._heat: 1, power: sign / device.parameter(values["cop"])}
+        for name, share in shares.items():
             device.give(**{name: share * heat_kw})
             device.expect(name, share * heat_kw, abs(share) * tolerance_kw)
         device.command(self._setpoint, load * device.parameter(values["full"]))
