@@ -251,7 +251,7 @@ def test_the_audit_alone_catches_a_hunting_step_that_drops_its_loads(
 
     def without_loads(self, options, control):
         if not control:
-            self._set_loads(np.zeros(len(self.buses)))
+            self._set_loads(*np.zeros((2, len(self.buses))))
         return real(self, options, control)
 
     monkeypatch.setattr(Newton, "_run", without_loads)
