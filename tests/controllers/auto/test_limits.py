@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from auto_districts import BATTERIES, run, write
+from auto_districts import BATTERIES, HEAT_PUMPS, run, write
 from cosim_controllers import admm
 from scipy import optimize
 
@@ -51,3 +51,24 @@ def test_prices_keep_an_import_limit_at_about_the_central_cost(tmp_path):
     # ADMM stops at 2 % of the plans, and the grid's losses are learnt only as they occur.
     assert central["import_peak_kw"] < 4.05 and prices["import_peak_kw"] < 4.2
     assert prices["cost_eur"] == pytest.approx(central["cost_eur"], rel=0.02)
+
+
+def test_a_limit_that_cannot_be_kept_is_counted_and_still_flattens(tmp_path):
+    study = write(tmp_path, BATTERIES, "2019-01-21")
+    keys = {"time__step_s": 3600, "tariff__import_eur_kwh__day_ahead__std_eur_kwh": 0.15}
+    free = run(study, "free", 1, **keys)
+    held = run(study, "held", 1, controller__options__limits={"import_kw": 0.1}, **keys)
+    beyond = (held.timeseries["district.import_kw"][:-1] > 0.1002).sum()
+    assert held.kpis["plan_limits_exceeded"] == beyond > 5
+    assert f"beyond controller.options.limits in {beyond} steps" in held.info["warnings"][0]
+    assert held.kpis["import_peak_kw"] < 0.6 * free.kpis["import_peak_kw"]
+
+
+def test_the_import_limit_follows_the_daily_mean(tmp_path):
+    study = write(tmp_path, HEAT_PUMPS, "2019-01-21")
+    keys = {"district__buildings": 24, "time__step_s": 1800, "time__warmup_days": 1}
+    ratios = []
+    for name, limits in ("free", {}), ("held", {"import_over_mean": 1.6}):
+        own = run(study, name, 1, controller__options__limits=limits, **keys)
+        ratios.append(own.kpis["import_peak_kw"] / own.timeseries["district.import_kw"].mean())
+    assert ratios[1] < 2 < ratios[0]
