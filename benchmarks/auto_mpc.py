@@ -89,8 +89,14 @@ def terraced(folder):
     rules_eur, milp_eur = cost_eur("rules", "rules"), cost_eur("milp", "milp")
     print(f"terraced: rules {rules_eur:.1f} EUR, milp {milp_eur:.1f} EUR")
     auto = {"controller.use": "auto-mpc", "controller.period_s": 900}
-    for name, extra in ("with the paper's price of PV", 0.12), ("with the tariff alone", 0):
-        own_eur = cost_eur(name, "rules", auto | {"tariff.export_eur_kwh": 0.11 + extra}, extra)
+    tanks = {"district.devices.tank.planning.options.min_c": 44}  # as `milp` plans them
+    for name, extra, keys in (
+        ("with the paper's price of PV and tank limit", 0.12, tanks),
+        ("with the paper's price of PV", 0.12, {}),
+        ("with the tariff alone", 0, {}),
+    ):
+        keys = auto | keys | {"tariff.export_eur_kwh": 0.11 + extra}
+        own_eur = cost_eur(name, "rules", keys, extra)
         share = (rules_eur - own_eur) / (rules_eur - milp_eur)
         print(f"terraced {name}: {own_eur:.1f} EUR, {share:.1%} of the gain")
 

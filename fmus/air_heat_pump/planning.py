@@ -24,8 +24,8 @@ class Planning(cosim.PlanningModel):
         limit_kw, room_c = power_limit_kw(device), device.now("space_sink_c")
         planned = {n: device.offers(n) and device.feeds(heat) for n, heat in _CIRCUITS.items()}
 
-        def power_kw(heat_kw: Any) -> Any:
-            outlet_c = performance.space_outlet_c(curves, room_c, heat_kw)
+        def power_kw(heat_kw: Any, warmer_k: float = 0) -> Any:
+            outlet_c = performance.space_outlet_c(curves, room_c + warmer_k, heat_kw)
             return heat_kw / performance.cop(curves, outdoor_c, outlet_c)
 
         def asked_kw(name: str) -> Any:
@@ -60,7 +60,11 @@ class Planning(cosim.PlanningModel):
         if all(planned.values()):  # they share the compressor
             device.limit(pumped_kw + water_kw, high=full_kw)
         heat_kw = {"space_kw": pumped_kw + rod_kw, "water_kw": water_kw}
-        device.give(**heat_kw, power_kw=drawn_kw + rod_kw + water_kw / cop)
+        device.give(**heat_kw)
+        if planned["space_set_kw"] and device.planned(sink_c := device.input("space_sink_c")):
+            usual_kw = device.ahead("space_kw")[:, -1:]  # all of it is lifted to a warmer room
+            drawn_kw += (power_kw(usual_kw, 1) - power_kw(usual_kw)) * (sink_c - room_c)
+        device.give(power_kw=drawn_kw + rod_kw + water_kw / cop)
         for name, heat in _CIRCUITS.items():
             if planned[name]:
                 device.command(name, heat_kw[heat])

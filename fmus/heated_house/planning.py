@@ -18,11 +18,12 @@ class Planning(cosim.PlanningModel):
         free_kw = of("loss_kw_k") * device.ahead("outdoor_c") + device.ahead("gains_kw") + sun_kw
         room = Mass(device.now("room_c"), of("room_kwh_k"), of("loss_kw_k"), free_kw)
         masses = [room, Mass(device.now("mass_c"), of("mass_kwh_k"), inner_kw_k=of("mass_kw_k"))]
-        if not device.planned(heat_kw := device.input("heat_kw")):
-            device.give(demand_kw=thermostat_kw(device.hours, masses, set_c, np.inf, np.inf))
-            return
         high_c = np.maximum(set_c + of("comfort_band_k"), set_c.max(axis=1, keepdims=True))
         room_c = device.level(room.now_c, set_c, high_c, room.kwh_k + of("mass_kw_k"))
+        device.give(room_c=room_c)
+        if not device.planned(heat_kw := device.input("heat_kw")):
+            heat_kw = thermostat_kw(device.hours, masses, set_c, np.inf, np.inf)
+            device.give(demand_kw=heat_kw)
         plan_masses(device, masses, room_c, heat_kw)
 
     def storage(self, device: cosim.DeviceView) -> Mapping[str, tuple[Any, ...]]:

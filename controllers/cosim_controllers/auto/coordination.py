@@ -234,12 +234,11 @@ class Coordination:
                     break  # the excess cannot be avoided
                 # Prices move faster with a higher weight.
                 sharing = sharing._replace(proximal_weight=2 * sharing.proximal_weight)
-            has_whole = any(variable.whole for variable in assembly.program.variables)
-            solution = (
-                numbers.solve(asked[0][0], asked[0][1], (asked[1].x, asked[1].y))
-                if has_whole
-                else asked[1]
-            )
+            (cost, square), solution = asked
+            if any(variable.whole for variable in assembly.program.variables):
+                # Like devices would all round the same way, and together break the limit.
+                most = _MOST_PRICE * self._price * numbers.hours[0] * self._span_kw / len(plans_kw)
+                solution = numbers.solve(cost, square, (solution.x, solution.y), most_shift=most)
         kept.stages, kept.plans_kw, kept.multipliers = assembly.stages, plans_kw, multipliers
         all_kw = self._plans_kw(solution) + self._fixed_kw
         day_h = np.diff(assembly.stages.hours.cumsum().clip(max=24), prepend=0)

@@ -192,7 +192,14 @@ class Numbers:
         weights = [weight for _, own in program.equations for weight in own.terms.values()]
         self._weights = layout.entries.fill(weights)
 
-    def solve(self, cost: Floats, square: Floats, start: Start, whole: bool = True) -> Solution:
+    def solve(
+        self,
+        cost: Floats,
+        square: Floats,
+        start: Start,
+        whole: bool = True,
+        most_shift: float = 0.0,
+    ) -> Solution:
         x, y, failures, plain = np.zeros(len(cost)), np.zeros(len(self._right)), 0, 0
         for solver, count, columns, rows, entries, to_round, order in self.layout.batches:
             by_column = (own[columns] for own in (cost, square, self._low, self._high))
@@ -202,7 +209,9 @@ class Numbers:
                 start[0][columns].reshape(count, -1),
                 start[1][rows].reshape(count, -1),
             )
-            found = solve(solver, problems, to_round[: None if whole else 0], own, order)
+            found = solve(
+                solver, problems, to_round[: None if whole else 0], own, order, most_shift
+            )
             x[columns], y[rows] = found.x.ravel(), found.y.ravel()
             failures += int(np.isnan(found.x[:, 0]).sum())
             plain += int((found.iterations < 0).sum())

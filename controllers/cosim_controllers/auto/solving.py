@@ -37,9 +37,17 @@ class Problems(NamedTuple):
 
 
 def solve(
-    solver: Any, problems: Problems, whole: NDArray[np.int64], start: Start, order: Any
+    solver: Any,
+    problems: Problems,
+    whole: NDArray[np.int64],
+    start: Start,
+    order: Any,
+    most_shift: float,
 ) -> Any:
-    """Solves the relaxation, and then fixes the `whole` variables in its bounds, one by one."""
+    """Solves the relaxation, and then fixes the `whole` variables in its bounds, one by one.
+
+    Within `most_shift` of its own cost, a problem rounds so that the sum over all is kept.
+    """
     found, tried = solver.solve(*problems, start=start, order=order), 0
     while len(whole):
         values = found.x[:, whole]
@@ -49,7 +57,7 @@ def solve(
             break
         if tried < _MOST_TRIED:
             columns = whole[apart[rows].argmax(axis=1)]
-            _round_the_better_way(solver, problems, found, rows, columns)
+            _round_the_better_way(solver, problems, found, rows, columns, most_shift)
         else:
             # Rounded as a running sum, so that the errors of like devices cancel.
             rounded = np.diff(values[rows].cumsum(axis=1).round(), prepend=0)
@@ -61,15 +69,18 @@ def solve(
 
 
 def _round_the_better_way(
-    solver: Any, problems: Problems, found: Any, rows: Any, columns: Any
+    solver: Any, problems: Problems, found: Any, rows: Any, columns: Any, most_shift: float
 ) -> None:
     twice, values = np.tile(rows, 2), found.x[rows, columns]
     both, ways = problems.take(twice), np.concatenate([np.floor(values), np.ceil(values)])
     both.fix(np.arange(len(twice)), np.tile(columns, 2), ways)
     again = solver.solve(*both, start=(found.x[twice], found.y[twice]))
-    better = both.objective(again.x).reshape(2, -1).argmin(axis=0) * len(rows) + np.arange(
-        len(rows)
-    )
+    down, up = both.objective(again.x).reshape(2, -1)
+    dearer = np.nan_to_num(up - down)
+    ranked = np.concatenate([[-np.inf], np.sort(dearer), [np.inf]])
+    count = round((values - np.floor(values)).sum())
+    shift = np.clip(np.nan_to_num(ranked[count : count + 2].mean()), -most_shift, most_shift)
+    better = (dearer < shift) * len(rows) + np.arange(len(rows))
     problems.fix(rows, columns, ways[better])
     _keep(found, rows, again, better)
 

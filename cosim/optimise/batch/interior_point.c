@@ -14,13 +14,14 @@
 
 /* Short columns are the rule, and each of their lengths gets loops that are unrolled. */
 #define INLINE static inline __attribute__((always_inline))
-#define UNROLLED _Pragma("GCC unroll 3")
+#define UNROLLED _Pragma("GCC unroll 4")
 #define BY_LENGTH(s, j, call)                                           \
     do {                                                                \
         int32_t entries = (s)->column_start[(j) + 1] - (s)->column_start[j]; \
         if (entries == 1) call(1);                                      \
         else if (entries == 2) call(2);                                 \
         else if (entries == 3) call(3);                                 \
+        else if (entries == 4) call(4);                                 \
         else call(entries);                                             \
     } while (0)
 

@@ -64,9 +64,9 @@ def test_a_limit_that_cannot_be_kept_is_counted_and_still_flattens(tmp_path):
     assert held.kpis["import_peak_kw"] < 0.6 * free.kpis["import_peak_kw"]
 
 
-def test_the_import_limit_follows_the_daily_mean(tmp_path):
+def test_switched_heat_pumps_take_turns_under_a_limit_that_follows_the_mean(tmp_path):
     study = write(tmp_path, HEAT_PUMPS, "2019-01-21")
-    keys = {"district__buildings": 24, "time__step_s": 1800, "time__warmup_days": 1}
+    keys = {"district__buildings": 24, "time__step_s": 1800}
     ratios = []
     for name, limits in ("free", {}), ("held", {"import_over_mean": 1.6}):
         own = run(study, name, 1, controller__options__limits=limits, **keys)
