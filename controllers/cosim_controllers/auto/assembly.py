@@ -57,7 +57,7 @@ class Assembly:
         self.commands: list[Command] = []
         self.watched: list[tuple[Errors, Any, Scope]] = []
         self.expected: list[tuple[Misses, Any, Scope]] = []
-        self.shortfalls_kwh: list[tuple[Any, Scope]] = []
+        self.shortfalls_kwh: list[tuple[Any, Scope, int | None]] = []  # and the stages that count
         self.spent: list[tuple[Any, Any]] = []  # EUR and kg of CO2, for each hour
         self.plans: dict[Installed, DevicePlan] = {}
         self._ahead: dict[str, Floats] = {}
@@ -129,16 +129,17 @@ class Assembly:
         """As its devices plan or predict it, and otherwise as it is expected."""
         givers, parts = self.wiring.givers.get(name, []), []
         for giver in givers:
-            value = self._given(giver).get(name)
-            value = self.ahead(name) if value is None else value
-            rows = len(giver.scope.present)
-            constant = as_linear(value).constant + np.zeros((rows, 1))
-            parts.append(with_constant(value, giver.scope.masked(constant[:rows])))
+            if (value := self._given(giver).get(name)) is None:
+                value = self.ahead(name)[: len(giver.scope.present)]
+            constant = as_linear(value).constant
+            if type(constant) is not float or constant:
+                value = with_constant(value, giver.scope.masked(constant))
+            parts.append(value)
         return sum(parts[1:], parts[0]) if givers else self.ahead(name)
 
     def add_up(self, weights: Weights, scope: Scope) -> Any:
         """A building takes other buildings' signals as they are expected."""
-        wiring, result = self.wiring, np.zeros((1, len(self.stages.hours)))
+        wiring, result = self.wiring, np.zeros((len(scope.present), len(self.stages.hours)))
         for key, weight in weights.items():
             owner, _, name = key.rpartition(".")
             givers = wiring.givers.get(name, [])
@@ -206,8 +207,10 @@ class DevicePlan(View):
 
     def _check(self, **values: Any) -> None:
         """At set-up, what the solver would stumble over later."""
+        if self._assembly.obs is not None:
+            return
         shape = len(self._scope.present), len(self.hours)
-        for name, value in values.items() if self._assembly.obs is None else ():
+        for name, value in values.items():
             if self.planned(value):
                 raise cosim.InputError(f"`{name}` cannot hold a variable; subtract it in `limit`")
             sizes = zip(np.shape(value)[::-1], shape[::-1], strict=False)
@@ -219,7 +222,8 @@ class DevicePlan(View):
 
     def ahead(self, name: str) -> Floats:
         values: Floats = self._wiring.add_up(self._weights(name), self._scope, self._assembly.ahead)
-        return values[self._device.rows] + np.zeros(len(self.hours))
+        values = values if self._scope.everywhere else values[self._device.rows]
+        return values if values.shape[1] > 1 else values.repeat(len(self.hours), axis=1)
 
     def input(self, name: str) -> Any:
         return self._assembly.add_up(self._weights(name), self._scope)
@@ -245,7 +249,9 @@ class DevicePlan(View):
         assembly = self._assembly
         under, over = _RESERVE_ERRORS * assembly.errors(key, now, None, self._scope, (0, 1))
         most = _MOST_RESERVE * np.maximum(high - low, 0)
-        reserve, headroom = (np.minimum(own - margin, most).clip(0) for own in (-under, over))
+        reserve, headroom = (
+            np.maximum(np.minimum(own - margin, most), 0) for own in (-under, over)
+        )
         level = self.variable(low + reserve, high - headroom)
         if reserve.max() > _NO_ERROR:
             level -= self._program.variable(self._scope, 0, reserve, penalty=RESERVE_PRICE * kwh)
@@ -254,15 +260,14 @@ class DevicePlan(View):
         above = self._program.variable(self._scope, 0, np.inf, penalty=SHORTFALL_PRICE / 4 * kwh)
         level = level - below + above
         assembly.watched.append((assembly.memory.errors[key], level, self._scope))
-        missed_kwh = (below - margin) * kwh * (np.arange(len(self.hours)) == 0)
-        assembly.shortfalls_kwh.append((missed_kwh, self._scope))
+        assembly.shortfalls_kwh.append(((below - margin) * kwh, self._scope, 1))
         return level
 
     def shortfall(self, energy_kwh: Any) -> None:
         self._program.add_cost(
             SHORTFALL_PRICE / self._assembly.stages.counted_h * energy_kwh, "penalty"
         )
-        self._assembly.shortfalls_kwh.append((energy_kwh, self._scope))
+        self._assembly.shortfalls_kwh.append((energy_kwh, self._scope, None))
 
     def expect(self, name: str, expression: Any, tolerance: Any) -> None:
         self._check(tolerance=tolerance)
@@ -280,7 +285,7 @@ class DevicePlan(View):
             raise cosim.InputError("what `balance` stores must come from `level` or `variable`")
         self._check(start_kwh=start_kwh)
         rise_kwh = stored_kwh - self.before(stored_kwh, start_kwh)
-        self._program.equation(self._scope, rise_kwh - gain_kw * self.hours)
+        self._program.equation(self._scope, rise_kwh / self.hours - gain_kw)
 
     def limit(self, expression: Any, low: Any = -np.inf, high: Any = np.inf) -> None:
         if self.planned(expression):
@@ -294,8 +299,9 @@ class DevicePlan(View):
                 self._device.require(
                     "output", name, [*self._device.outputs, *self._device.outputs.values()]
                 )
-            own = value + np.zeros((len(self._scope.present), len(self.hours)))
-            self.given[self._device.outputs.get(name, name)] = own
+            if not isinstance(value, Linear):
+                value = value + np.zeros((len(self._scope.present), len(self.hours)))
+            self.given[self._device.outputs.get(name, name)] = value
 
     def spend(self, eur_h: Any = 0.0, co2_kg_h: Any = 0.0) -> None:
         self.spends = True

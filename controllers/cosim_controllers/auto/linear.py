@@ -1,6 +1,7 @@
 """Variables and their weighted sums, for all buildings and stages at once."""
 
 from dataclasses import dataclass
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,12 @@ class Scope:
     present: NDArray[np.bool_]
     central: bool = False
 
+    @cached_property
+    def everywhere(self) -> bool:
+        return bool(self.present.all())
+
     def masked(self, values: Any) -> Any:
-        return values if self.present.all() else np.where(self.present[:, np.newaxis], values, 0.0)
+        return values if self.everywhere else np.where(self.present[:, np.newaxis], values, 0.0)
 
 
 @dataclass(eq=False, slots=True)
@@ -51,17 +56,25 @@ class Linear:
 
     def __add__(self, other: Any) -> "Linear":
         if not isinstance(other, Linear):
-            return Linear(self.terms, self.constant + other)
-        terms = self.terms.copy()
-        for key, weight in other.terms.items():
-            terms[key] = terms[key] + weight if key in terms else weight
-        return Linear(terms, self.constant + other.constant)
+            return Linear(self.terms, _plus(self.constant, other))
+        terms = self.terms | other.terms
+        if len(terms) < len(self.terms) + len(other.terms):
+            for key in self.terms.keys() & other.terms.keys():
+                terms[key] = self.terms[key] + other.terms[key]
+        return Linear(terms, _plus(self.constant, other.constant))
 
     def __mul__(self, factor: Any) -> "Linear":
         if isinstance(factor, Linear):
             raise TypeError("a planning model is linear, so it cannot multiply two variables")
-        terms = {key: weight * factor for key, weight in self.terms.items()}
-        return Linear(terms, self.constant * factor)
+        if type(factor) is float and factor == 1:
+            return self
+        # Most weights are 1 and most constants 0, and each operation on an array costs time.
+        terms = {
+            key: factor if type(weight) is float and weight == 1 else weight * factor
+            for key, weight in self.terms.items()
+        }
+        constant = self.constant
+        return Linear(terms, 0.0 if type(constant) is float and not constant else constant * factor)
 
     __radd__ = __add__
     __rmul__ = __mul__
@@ -77,6 +90,12 @@ class Linear:
 
     def __truediv__(self, divisor: Any) -> "Linear":
         return self.__mul__(1 / divisor)
+
+
+def _plus(one: Any, other: Any) -> Any:
+    if type(one) is float and not one:
+        return other
+    return one if type(other) is float and not other else one + other
 
 
 def as_linear(value: Any) -> Linear:
@@ -98,13 +117,20 @@ def before(value: Any, start: Any, stages: int) -> Any:
     own = as_linear(value)
     if any(lag for _, lag in own.terms):
         raise TypeError("a planning model can look back one stage only")
-    constant = np.where(np.arange(stages) == 0, start, _later(own.constant))
+    constant = np.where(first_stage(stages), start, _later(own.constant))
     terms = {(variable, 1): _later(weight) for (variable, _), weight in own.terms.items()}
     return Linear(terms, constant) if terms else constant
 
 
 def _later(values: Any) -> Any:
-    return np.roll(values, 1, axis=-1) if np.shape(values)[-1:] > (1,) else values
+    if getattr(values, "shape", ())[-1:] <= (1,):
+        return values
+    return np.concatenate([values[..., :1], values[..., :-1]], axis=-1)
+
+
+@cache
+def first_stage(stages: int) -> NDArray[np.bool_]:
+    return np.equal(np.arange(stages), 0)
 
 
 def span(value: Any) -> Floats:

@@ -103,10 +103,10 @@ class AutoMpc(cosim.DistrictController):
             solution, iterations = self._solve(assembly)
             self._command(assembly, solution, obs)
             shortfalls = sum(
-                np.sum(scope.present & (solution.value(kwh, scope).sum(axis=1) > _MISSED_KWH))
-                for kwh, scope in assembly.shortfalls_kwh
+                (solution.value(kwh, scope, counted).sum(axis=1) > _MISSED_KWH)[scope.present].sum()
+                for kwh, scope, counted in assembly.shortfalls_kwh
             )
-        misses = sum(np.sum(plan.missing) for plan in assembly.plans.values())
+        misses = sum(np.count_nonzero(plan.missing) for plan in assembly.plans.values())
         counts = solution.failures, shortfalls, solution.plain_solves, misses
         outputs = dict(zip(AutoMpc.outputs, counts, strict=True))
         if self._coordination:
@@ -150,9 +150,11 @@ class AutoMpc(cosim.DistrictController):
         earlier, x, y = self._last
         if (len(x), len(y)) != (layout.columns.size, layout.rows.size):
             return None
-        stage = plan.earlier(earlier)
-        x, y = (own.reshape(-1, len(earlier.hours))[:, stage].ravel() for own in (x, y))
-        return (x, y) if len(stage) == len(earlier.hours) else None
+        if len(stage := plan.earlier(earlier)) != len(earlier.hours):
+            return None
+        x, y = (own.reshape(-1, len(stage)).take(stage, axis=1) for own in (x, y))
+        y *= plan.hours / earlier.hours[stage]  # each equation is one of power
+        return x.ravel(), y.ravel()
 
     def _command(self, assembly: Assembly, solution: Solution, obs: cosim.Observation) -> None:
         if solution.failures:
@@ -160,13 +162,13 @@ class AutoMpc(cosim.DistrictController):
             commanded = {c.device.offered[c.name] for c in assembly.commands}
             self._setpoints.values |= {n: v for n, v in fallback.values.items() if n in commanded}
         for device, name, expression, convert in assembly.commands:
-            first = solution.value(expression, device.scope)[:, :1]
+            first = solution.value(expression, device.scope, 1)
             values = np.where(np.isnan(first), np.nan, convert(first)) if convert else first
             self._setpoints.set(self._wiring, device, name, values)
         for misses, expression, scope in assembly.expected:
-            misses.planned = solution.value(expression, scope)[:, :1]
+            misses.planned = solution.value(expression, scope, 1)
         for errors, expression, scope in assembly.watched:
-            errors.expect(solution.value(expression, scope)[:, 0], assembly.hours_of_day[0])
+            errors.expect(solution.value(expression, scope, 1), assembly.hours_of_day[0])
 
     def get_state(self) -> Any:
         admm = self._coordination.state if self._coordination else None

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -163,14 +164,24 @@ class Solution:
     failures: int
     plain_solves: int
 
-    def value(self, expression: Any, scope: Scope) -> Floats:
-        """By building, or for the plant in one row, and stage."""
+    @cached_property
+    def _sides(self) -> list[Floats]:
+        return self.layout.columns.sides(self.x)
+
+    def value(self, expression: Any, scope: Scope, stages: int | None = None) -> Floats:
+        """By building, or for the plant in one row, in all stages or the first ones."""
         own, columns = as_linear(expression), self.layout.columns
-        result: Floats = np.zeros((len(scope.present), columns.stages)) + own.constant
+
+        def cut(values: Any) -> Any:
+            return values[..., :stages] if getattr(values, "ndim", 0) else values
+
+        result: Floats = np.zeros((len(scope.present), stages or columns.stages)) + cut(
+            own.constant
+        )
         for (variable, lag), weight in own.terms.items():
-            x = columns.part(self.x, variable.index)
+            x = self._sides[variable.scope.central][:, columns.slots[variable.index], :stages]
             term = variable.scope.masked(
-                weight * (np.pad(x, ((0, 0), (1, 0)))[:, :-1] if lag else x)
+                cut(weight) * (np.pad(x, ((0, 0), (1, 0)))[:, :-1] if lag else x)
             )
             result += term.sum(axis=0) if scope.central else term
         return result
@@ -185,7 +196,9 @@ class Numbers:
         self.layout, self.hours, variables = layout, counted_h, program.variables
         costs = [v.cost + v.penalty * prices[v.scope.central] for v in variables]
         self.cost = layout.columns.fill([cost * self.hours for cost in costs])
-        self.square = layout.columns.fill([v.square * self.hours for v in variables])
+        self.square = np.zeros(layout.columns.size)
+        if any(variable.square for variable in variables):
+            self.square = layout.columns.fill([v.square * self.hours for v in variables])
         self._low = layout.columns.fill([v.low for v in variables])
         self._high = np.maximum(layout.columns.fill([v.high for v in variables]), self._low)
         self._right = -layout.rows.fill([own.constant for _, own in program.equations])

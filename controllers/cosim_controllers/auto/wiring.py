@@ -4,6 +4,7 @@ import traceback
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from functools import reduce
 from typing import Any, NoReturn
 
 import numpy as np
@@ -45,6 +46,7 @@ class Installed:
         self.left_alone = "" if self.model else "it has no planning model"
         self.has_variables = False  # in the plan; without any it is only predicted
         self._sites = [sites[row] for row in self.rows]
+        self._takers: dict[str, list[tuple[Installed, str]]] = {}
         self._parameters: dict[str | float, Floats] = {}
 
     def parameter(self, name: str | float) -> Floats:
@@ -88,14 +90,15 @@ class Installed:
 
     def takers(self, output: str, devices: Sequence["Installed"]) -> list[tuple["Installed", str]]:
         """The devices that read this output, and at which input."""
-        signal = self.outputs.get(output, output)
-        return [
-            (other, name)
-            for other in devices
-            if other is not self and (other.scope.present & self.scope.present).any()
-            for name, weights in other.inputs.items()
-            if any(key.rpartition(".")[2] == signal for key in weights)
-        ]
+        if (signal := self.outputs.get(output, output)) not in self._takers:
+            self._takers[signal] = [
+                (other, name)
+                for other in devices
+                if other is not self and (other.scope.present & self.scope.present).any()
+                for name, weights in other.inputs.items()
+                if any(key.rpartition(".")[2] == signal for key in weights)
+            ]
+        return self._takers[signal]
 
 
 class Wiring:
@@ -151,24 +154,27 @@ class Wiring:
 
     def add_up(self, weights: Weights, scope: Scope, value_of: Callable[[str], Any]) -> Any:
         """`value_of` a signal has a row for each building, or one for the district."""
-        result: Any = np.full((len(scope.present), 1), weights.get("", 0.0))
+        result: Any = weights.get("")
         for key, weight in weights.items():
             owner, _, signal = key.rpartition(".")
-            if not key or owner not in (*self.rows.keys() & {owner}, "district", ""):
+            if not key or (owner and owner != "district" and owner not in self.rows):
                 continue  # the constant, or a building under another controller
             values = value_of(signal)
-            if owner in self.rows:
-                values = values[self.rows[owner]]
+            if owner and owner != "district":
+                values = values[self.rows[owner], np.newaxis]
             elif owner or scope.central:
                 values = values.sum(axis=0, keepdims=True)
-            result = result + weight * values
-        return result
+            values = weight * values
+            result = values if result is None else result + values
+        if getattr(result, "shape", ())[:1] == scope.present.shape:
+            return result
+        return np.zeros((len(scope.present), 1)) + (0.0 if result is None else result)
 
     def sensor(self, sensors: Mapping[str, Any], signal: str) -> Floats:
         """A column, with 0 for the buildings that lack the signal."""
-        values = np.reshape(sensors[signal], (-1, 1))
+        values: Floats = np.asarray(sensors[signal]).reshape(-1, 1)
         if len(values) > 1 and (givers := self.givers.get(signal)):
-            values = np.sum([giver.scope.masked(values) for giver in givers], axis=0)
+            values = reduce(np.add, [giver.scope.masked(values) for giver in givers])
         return values
 
     def notes(
@@ -213,8 +219,8 @@ class Setpoints:
     def set(self, wiring: Wiring, device: Installed, key: str, values: Any) -> None:
         name, present = device.offered[key], device.scope.present
         low, high = wiring.ranges[name]
-        new = np.clip(np.ravel(values) + np.zeros(len(present)), low, high)
-        last = self.values.get(name, np.clip(0.0, low, high))
+        new = np.minimum(np.maximum(np.asarray(values).ravel(), low), high)
+        last = self.values.get(name, min(max(0.0, low), high))
         new = np.where(present & np.isfinite(new), new, last)
         self.values[name] = float(new[0]) if device.scope.central else new
 
@@ -229,7 +235,7 @@ class View:
     def now(self, name: str) -> Floats:
         device = self._device
         values: Floats = self._wiring.add_up(device.weights(name), device.scope, self._sensor)
-        return values[device.rows]
+        return values if device.scope.everywhere else values[device.rows]
 
     def offers(self, name: str) -> bool:
         return name in self._device.offered
