@@ -68,7 +68,7 @@ def own_problems(pattern, calls, home):
 
 def by_piqp(matrix, steps):
     solver = piqp.SparseSolver()
-    solver.settings.eps_duality_gap_rel, solver.settings.eps_abs = 2e-6, 1e-6  # as ours
+    solver.settings.eps_duality_gap_rel, solver.settings.eps_abs = 5e-6, 1e-6  # as ours
     for n, (matrix.data, b, cost, low, high) in enumerate(steps):
         if n:
             solver.update(c=cost, A=matrix, b=b, x_l=low, x_u=high)

@@ -9,6 +9,7 @@ from cosim_fmus.planning import power_limit_kw, start_h
 import cosim
 
 _PHASE_KV = 0.23
+_DONE_KWH = 1e-4  # what the last plan's tolerance may have left
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples fill the unit interval most evenly
 
 
@@ -16,6 +17,7 @@ class Planning(cosim.PlanningModel):
     def plan(self, device: cosim.DevicePlan) -> None:
         of, hours = device.parameter, device.hours
         now_kwh, left_h = device.now("missing_kwh"), device.now("departure_h")
+        now_kwh = now_kwh * (now_kwh > _DONE_KWH)
         plugged = ((left_h - start_h(device)) / hours).clip(0, 1)
         most_kw = np.minimum(of("charger_kw"), power_limit_kw(device)) * plugged
         if not device.offers("charge_set_kw"):

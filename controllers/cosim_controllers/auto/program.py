@@ -14,6 +14,7 @@ from cosim_controllers.auto.solving import Problems, Start, solve
 from cosim_controllers.numerics import Floats
 
 Ints = NDArray[np.int64]
+_NO_ROOM = 1e-7  # between the bounds of a variable, which the solver then skips
 
 
 class Program:
@@ -200,7 +201,8 @@ class Numbers:
         if any(variable.square for variable in variables):
             self.square = layout.columns.fill([v.square * self.hours for v in variables])
         self._low = layout.columns.fill([v.low for v in variables])
-        self._high = np.maximum(layout.columns.fill([v.high for v in variables]), self._low)
+        self._high = layout.columns.fill([v.high for v in variables])
+        np.copyto(self._high, self._low, where=self._high < self._low + _NO_ROOM)
         self._right = -layout.rows.fill([own.constant for _, own in program.equations])
         weights = [weight for _, own in program.equations for weight in own.terms.values()]
         self._weights = layout.entries.fill(weights)

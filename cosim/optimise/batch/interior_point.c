@@ -7,9 +7,10 @@
 
 #define MOST_ITERATIONS 60
 #define PRIMAL_REGULAR 1e-7
-#define DUAL_REGULAR 1e-8
+#define DUAL_REGULAR 1e-10
 #define TO_BOUNDARY 0.9995
-#define FEASIBLE 1e-7
+#define FEASIBLE 5e-7
+#define FLOOR 0.1 /* of the gap that is allowed */
 #define NO_GAP 1e-10 /* of an objective that is 0, in scaled units */
 
 /* Short columns are the rule, and each of their lengths gets loops that are unrolled. */
@@ -30,7 +31,7 @@ typedef struct {
 } Lengths;
 
 typedef struct {
-    Vector products, objective, dual_gap, dual_residual;
+    Vector products, objective, boxed_gap, dual_gap, dual_residual;
 } Progress;
 
 /* L D L' in place. A pivot that has lost its sign or all its digits takes its unknown out. */
@@ -100,9 +101,16 @@ INLINE void advance_column(const Structure *s, const Work *w, int32_t j, int32_t
     UNROLLED for (int32_t e = 0; e < entries; e++) w->residual[row[e]] -= a[e] * x;
     v->gradient = gradient;
     now->objective += x * (v->cost + 0.5 * curved);
-    now->dual_gap += x * (gradient - pull);
+    Vector missed = gradient - pull;
+    if (kind & UPPER) {
+        /* Between two bounds, a residual can cost the objective no more than over their distance. */
+        Mask boxed = (Mask)(v->lower.z > 0) & (Mask)(v->upper.z > 0);
+        now->boxed_gap += KEEP(boxed, magnitude(missed) * (v->lower.s + v->upper.s));
+        missed = KEEP(~boxed, missed);
+    }
+    now->dual_gap += x * missed;
     Vector allowed = FEASIBLE * (magnitude(v->cost) + magnitude(curved));
-    now->dual_residual = greater(magnitude(gradient - pull) - allowed, now->dual_residual);
+    now->dual_residual = greater(magnitude(missed) - allowed, now->dual_residual);
     if (kind & KEPT) {
         w->factor[s->column_unknown[j]] = -diagonal;
         w->right[s->column_unknown[j]] = gradient;
@@ -178,7 +186,7 @@ INLINE void predict_column(const Structure *s, const Work *w, int32_t j, int32_t
     }
 }
 
-/* Gives the product s z to aim at. The corrector's right side is `right + aim * centring`. */
+/* Gives the sum of s z to aim at. The corrector's right side is `right + aim * centring`. */
 static Vector predict(const Structure *s, Work *w, Vector products) {
     Shares shares = {0};
     for (int32_t i = 0; i < s->unknowns; i++) w->centring[i] = all(0);
@@ -188,7 +196,7 @@ static Vector predict(const Structure *s, Work *w, Vector products) {
     Vector after = (1 - dual) * (products + primal * shares.first) -
                    dual * (shares.first + primal * shares.second);
     Vector ratio = lesser(greater(after / products, all(0)), all(1));
-    return KEEP(products > 0, ratio * ratio * ratio * products / w->bounds);
+    return KEEP(products > 0, ratio * ratio * ratio * products);
 }
 
 /* Sets z's step, and lowers the least shares by which s and z change. */
@@ -235,15 +243,17 @@ Vector iterate(const Structure *s, Work *w, double tolerance) {
             primal_gap += magnitude(w->y[i] * w->residual[i]);
             w->step[i] = w->right[i] += w->residual[i];
         }
-        Vector gap = now.products + magnitude(now.dual_gap) + primal_gap;
-        Mask converged = (Mask)(gap <= tolerance * magnitude(now.objective + w->offset) + NO_GAP) &
+        Vector gap = now.products + now.boxed_gap + magnitude(now.dual_gap) + primal_gap;
+        Vector allowed = tolerance * magnitude(now.objective + w->offset) + NO_GAP;
+        Mask converged = (Mask)(gap <= allowed) &
                          (Mask)(primal_residual <= FEASIBLE) & (Mask)(now.dual_residual <= FEASIBLE);
         done = CHOOSE(active & converged, all(count), done);
         active &= ~converged & (Mask)(gap < 1e30);
         if (count == MOST_ITERATIONS || !any(active)) break;
         factorise(s, w);
         substitute(s, w);
-        Vector aim = predict(s, w, now.products);
+        /* Products far below what is needed would only spoil the factorisation. */
+        Vector aim = greater(predict(s, w, now.products), FLOOR * allowed) / greater(w->bounds, all(1));
         for (int32_t i = 0; i < s->unknowns; i++) w->step[i] = w->right[i] + aim * w->centring[i];
         substitute(s, w);
         length = correct(s, w, aim, active);

@@ -12,9 +12,9 @@ from cosim.optimise.batch.plain import solve_plainly
 from cosim.optimise.batch.structure import analyse
 from cosim.system.child_process import free_cores
 
-TOLERANCE = 2e-6  # of the objective
+TOLERANCE = 5e-6  # of the objective
 # Each variable's distance to its bound times its price at the start, in scaled units.
-COLD_GAP, WARM_GAP = 30.0, 5e-3
+COLD_GAP, WARM_GAP = 30.0, 3e-3
 
 
 class BatchSolution(NamedTuple):
