@@ -3,6 +3,7 @@
 
 #define NO_BOUND 1e19
 #define FIXED 1e-11 /* bounds this close, relative to their size, fix a variable */
+#define EVEN_SWEEPS 3
 #define CHECKED 1e-6
 #define PUSH 5.0 /* how far a reduced cost moves a variable at the start */
 
@@ -80,26 +81,46 @@ static void read_in(const Structure *s, const Batch *batch, const int64_t *probl
     }
 }
 
-/* Rows and then columns get a largest entry of 1, and variables and costs a typical size of 1. */
-static void scale(const Structure *s, Work *w) {
-    Vector *largest = w->spare, *row_scale = w->row_scale;
-    Typical primal = {0}, dual = {0};
-    for (int32_t i = 0; i < s->unknowns; i++) largest[i] = all(0);
-    for (int32_t n = 0; n < w->moving_count; n++) ENTRIES(e, s, w->moving[n])
-        largest[s->entry_row[e]] = greater(magnitude(w->a[e]), largest[s->entry_row[e]]);
-    for (int32_t i = 0; i < s->unknowns; i++) {
-        row_scale[i] = CHOOSE(largest[i] > 0, 1 / largest[i], all(1));
-        count_in(&primal, KEEP(largest[i] > 0, magnitude(w->b[i] * row_scale[i])));
-    }
+/* What brings entries from `least` to `most` to at most 1, or evenly around it. */
+static inline Vector factor_for(Vector least, Vector most, int evenly) {
+    return CHOOSE(most > 0, 1 / (evenly ? root(least * most) : most), all(1));
+}
+
+static inline void widen(Vector *least, Vector *most, Vector entry) {
+    *most = greater(magnitude(entry), *most);
+    *least = lesser(CHOOSE(entry != 0, magnitude(entry), *least), *least);
+}
+
+/* Scales the rows and then the columns. */
+static void sweep(const Structure *s, Work *w, int evenly) {
+    Vector *least = w->right, *most = w->spare, *factor = w->centring;
+    for (int32_t i = 0; i < s->unknowns; i++) least[i] = all(INFINITY), most[i] = all(0);
+    for (int32_t n = 0; n < w->moving_count; n++)
+        ENTRIES(e, s, w->moving[n]) widen(&least[s->entry_row[e]], &most[s->entry_row[e]], w->a[e]);
+    for (int32_t i = 0; i < s->unknowns; i++)
+        w->row_scale[i] *= factor[i] = factor_for(least[i], most[i], evenly);
     for (int32_t n = 0; n < w->moving_count; n++) {
         int32_t j = w->moving[n];
-        Column *column = &w->column[j];
-        Vector most = all(0);
-        ENTRIES(e, s, j) most = greater(magnitude(w->a[e] *= row_scale[s->entry_row[e]]), most);
-        Vector own = CHOOSE(most > 0, 1 / most, all(1));
+        Vector own_least = all(INFINITY), own_most = all(0);
+        ENTRIES(e, s, j) widen(&own_least, &own_most, w->a[e] *= factor[s->entry_row[e]]);
+        Vector own = factor_for(own_least, own_most, evenly);
         ENTRIES(e, s, j) w->a[e] *= own;
-        column->scale *= own;
-        if (w->kind[j] & UPPER) count_in(&primal, (column->high - column->low) * most);
+        w->column[j].scale *= own;
+    }
+}
+
+/* Rows and columns get a largest entry of 1, and variables and costs a typical size of 1. A cold
+   start, which also follows a failed warm one, takes more care. */
+static void scale(const Structure *s, Work *w, int cold) {
+    Vector *row_scale = w->row_scale;
+    Typical primal = {0}, dual = {0};
+    for (int32_t i = 0; i < s->unknowns; i++) row_scale[i] = all(1);
+    for (int left = cold ? EVEN_SWEEPS : 0; left >= 0; left--) sweep(s, w, left > 0);
+    for (int32_t i = 0; i < s->unknowns; i++)
+        count_in(&primal, KEEP(w->spare[i] > 0, magnitude(w->b[i] * row_scale[i])));
+    for (int32_t n = 0; n < w->moving_count; n++) {
+        const Column *column = &w->column[w->moving[n]];
+        if (w->kind[w->moving[n]] & UPPER) count_in(&primal, (column->high - column->low) / column->scale);
     }
     Vector size = size_of(primal), inverse = 1 / size;
     for (int32_t i = 0; i < s->unknowns; i++) w->b[i] *= row_scale[i] *= inverse;
@@ -166,7 +187,7 @@ static void start(const Structure *s, const Batch *batch, const int64_t *problem
 
 void load(const Structure *s, const Batch *batch, const int64_t *problem, Work *w) {
     read_in(s, batch, problem, w);
-    scale(s, w);
+    scale(s, w, batch->start_x.values == NULL);
     start(s, batch, problem, w);
 }
 
