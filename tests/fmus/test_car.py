@@ -74,3 +74,13 @@ def test_a_driver_may_change_the_need_and_leave_early(driver):
 def test_half_a_phase_is_refused(driver):
     with pytest.raises(FMICallException):
         driver("car", phases=1.5, initialise=False).fmu.exitInitializationMode()
+
+
+@STEPS
+def test_the_timer_charges_what_can_wait_no_longer(driver, step_s, parts):
+    idle = drive(driver("car"), [(1, 9, 20)], step_s, parts, charge_set_kw=0)
+    timed = drive(driver("car"), [(1, 9, 20)], step_s, parts, charge_set_kw=0, timer_on=1)
+    assert idle["missed_kw"] == pytest.approx(20) and timed["missed_kw"] == pytest.approx(
+        0, abs=1e-4
+    )
+    assert timed["power_kw"] == pytest.approx(20 / 0.9, rel=1e-5)
