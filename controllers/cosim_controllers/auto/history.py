@@ -77,30 +77,28 @@ class MeterErrors(Errors):
         if self._count >= _LEAST_ANALOGUES:
             known = slice(self._count)
             hours_apart = abs((self._hours[known] - hour + 12) % 24 - 12).astype(np.float32)
+            hour_kw = _HOUR_APART * np.abs(self._errors[:, known]).mean(axis=1)
             quantiles = _of_analogues(
-                self._errors[:, known],
-                self._likeness_kw[..., known],
-                now_kw,
-                hours_apart,
-                self._shares,
+                self._errors, self._likeness_kw, now_kw, hour_kw, hours_apart, self._shares
             )
         self._likeness_kw[..., self._count % slots] = now_kw
         return quantiles
 
 
 @compiled
-def _of_analogues(errors: Any, likeness: Any, now: Any, hours_apart: Any, shares: Floats) -> Floats:
-    rows, known = errors.shape
+def _of_analogues(
+    errors: Any, likeness: Any, now: Any, hour_kw: Any, hours_apart: Any, shares: Floats
+) -> Floats:
+    rows, known = len(errors), len(hours_apart)
     count, quantiles = int(1.5 * known**0.5), np.empty((len(shares), rows))
     distance, nearest = np.empty(known, dtype=np.float32), np.empty(count)
     for row in range(rows):
-        hour_kw = np.float32(_HOUR_APART * np.abs(errors[row]).mean())
+        changes, lasts, change, last = likeness[0, row], likeness[1, row], now[0, row], now[1, row]
         for n in range(known):
-            apart_kw = abs(likeness[0, row, n] - now[0, row]) + abs(
-                likeness[1, row, n] - now[1, row]
+            distance[n] = (
+                abs(changes[n] - change) + abs(lasts[n] - last) + hour_kw[row] * hours_apart[n]
             )
-            distance[n] = apart_kw + hour_kw * hours_apart[n]
-        farthest, found = np.partition(distance, count - 1)[count - 1], 0
+        farthest, found = _smallest(distance, count), 0
         for n in range(known):
             if distance[n] <= farthest and found < count:
                 nearest[found] = errors[row, n]
@@ -125,6 +123,19 @@ class Misses:
     @property
     def lasting(self) -> Any:
         return self._steps >= _LASTING_STEPS
+
+
+@compiled
+def _smallest(distance: Any, count: int) -> Any:
+    """The distance with `count` up to it. Positive floats sort as their bits, which are bisected."""
+    bits, found = distance.view(np.int32), np.zeros(1, dtype=np.int32)
+    for place in range(30, -1, -1):
+        trial, below = np.int32(found[0] | (1 << place)), np.int32(0)
+        for n in range(len(bits)):
+            below = np.int32(below + (bits[n] < trial))
+        if below < count:
+            found[0] = trial
+    return found.view(np.float32)[0]
 
 
 class Yesterday:
