@@ -1,9 +1,11 @@
 """The study `homes` in winter fortnights at Germany's prices of 2019. See docs/homes.md.
 
 COSIM_REFERENCE_DATA names a folder that holds `homes/`. Seed 1 was used to choose the defaults.
+With `--year`, it times the whole command for the study's own year instead.
 """
 
 import os
+import subprocess
 import sys
 import tempfile
 import time
@@ -44,5 +46,16 @@ def main(scenarios):
                 )
 
 
+def year(scenarios):
+    for scenario in ["rules", *scenarios]:
+        with tempfile.TemporaryDirectory() as folder:
+            began, out = time.perf_counter(), Path(folder, "run")
+            command = ["cosim", "run", "homes", "--scenario", scenario, "--out", out]
+            subprocess.run([sys.executable, "-m", *command], check=True, capture_output=True)
+            run, seconds = cosim.load_run(out), time.perf_counter() - began
+            print(f"{scenario}: {seconds:.0f} s", run.kpis, *run.info["warnings"], flush=True)
+
+
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["price-adaptive", "grid-friendly"])
+    named = [name for name in sys.argv[1:] if name != "--year"]
+    (year if "--year" in sys.argv else main)(named or ["price-adaptive", "grid-friendly"])
