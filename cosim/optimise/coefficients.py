@@ -86,16 +86,16 @@ class Vector:
             dtype=float,
         )
         self.varies = bool(where)
-        self._where = np.array(where, dtype=np.int64)
+        self.where, self.texts = np.array(where, dtype=np.int64), [texts[n] for n in where]
         # The source holds only what Source wrote: numbers, indices and operators.
         self._compute: Callable[[list[float]], list[float]] = eval(
-            f"lambda p: [{','.join(texts[n] for n in where)}]",
+            f"lambda p: [{','.join(self.texts)}]",
             {**_FUNCTIONS, "inf": math.inf, "nan": math.nan},
         )
 
     def update(self, parameters: list[float]) -> None:
         if self.varies:
-            self.values[self._where] = self._compute(parameters)
+            self.values[self.where] = self._compute(parameters)
 
 
 class Matrix(Vector):

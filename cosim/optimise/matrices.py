@@ -43,13 +43,7 @@ class Matrices:
     _checked: bool = False
 
     def update(self) -> None:
-        values = [parameter._value for parameter in self.parameters]
-        try:
-            finite = math.isfinite(sum(values))
-        except TypeError:
-            finite = False
-        if not finite:
-            values = [_number(parameter) for parameter in self.parameters]
+        values, finite = values_of(self.parameters)
         try:
             for part in vars(self).values():
                 if isinstance(part, Vector):
@@ -87,6 +81,16 @@ class Matrices:
             and (self.high.values > -math.inf).all()
         ):
             raise ValueError("a number in a constraint is NaN, or infinite where it cannot be")
+
+
+def values_of(parameters: list[Any]) -> tuple[list[float], bool]:
+    """Their numbers, and whether all were finite numbers already."""
+    values = [parameter._value for parameter in parameters]
+    try:
+        finite = math.isfinite(sum(values))
+    except TypeError:
+        finite = False
+    return values if finite else [_number(parameter) for parameter in parameters], finite
 
 
 def _number(item: Any) -> float:

@@ -12,12 +12,14 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.staleflag import StaleFlagManager
 
 from cosim.arrays import Floats
-from cosim.errors import InputError, suggest
+from cosim.errors import InputError, RunError
+from cosim.optimise.batch_route import BatchRoute
 from cosim.optimise.coefficients import NotCompilable
 from cosim.optimise.edits import Snapshot
 from cosim.optimise.matrices import to_matrices
-from cosim.optimise.parameters import Parameters
+from cosim.optimise.parameters import Parameters, Rows, one_row
 from cosim.optimise.pyomo_route import solve_with_pyomo
+from cosim.optimise.solution import Solutions, pick
 from cosim.optimise.solvers import Highs, Limits, Result, choose_solver
 
 _OWN_SOLVERS = ("auto", "piqp", "highs")
@@ -37,12 +39,7 @@ class Solution:
         return abs(self.objective - self.bound) / max(abs(self.objective), 1e-9)
 
     def __getitem__(self, name: str) -> Floats:
-        if name not in self._places:
-            raise KeyError(
-                f"the model has no variable '{name}'; {suggest(str(name), self._places)}"
-            )
-        values: Floats = self._values[self._places[name]]
-        return values
+        return pick(self._values, self._places, name)
 
 
 Rounding = Callable[[Solution], Mapping[str, Any]]
@@ -65,20 +62,36 @@ class CompiledModel:
         for name, limit in self._limits._asdict().items():
             if not limit >= 0:
                 raise InputError(f"{name} must be at least 0, but is {limit}")
+        self._had_rows: set[str] = set()
         self._compile()
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Solvers cannot be pickled, so a checkpoint keeps the model and compiles it again."""
         return partial(CompiledModel, **self._limits._asdict()), (self.model, self._name)
 
-    def solve(self, /, **parameters: Any) -> Solution:
+    def solve(self, /, **parameters: Any) -> Any:
         """Set mutable parameters by name, and solve.
 
         Each takes a number, an array in index order, or a mapping or pandas object by index.
         The model's variables get the solution too. Raises `RunError` if there is none.
+        Returns a `Solution`, or as `solve_batch` if a parameter has a row for each of several
+        buildings.
         """
-        self._update(parameters)
+        if rows := self._update(parameters):
+            return self._solve_rows(rows, None)
+        self._update_matrices()
         return self._solve()
+
+    def solve_batch(self, start: Solutions | None = None, /, **parameters: Any) -> Solutions:
+        """Solve for all buildings at once. The solution has rows even if there is only one.
+
+        A parameter that differs between buildings has a first axis over them, and its rows hold
+        for this call only. `start` is an earlier solution to start from. A building without a
+        solution gets NaN and a warning. The model's variables do not get the solution.
+        """
+        if not isinstance(start, Solutions | None):
+            raise ValueError("the start must be a solution with a row a building, or None")
+        return self._solve_rows(self._update(parameters), start)
 
     def solve_rounded(self, rounding: Rounding, /, **parameters: Any) -> Solution:
         """Like `solve`, for a MILP too large to branch on: it starts from its relaxation, rounded.
@@ -86,7 +99,9 @@ class CompiledModel:
         `rounding` gets the relaxation's solution, and returns whole values for all the integer
         variables, by name. The plain route has no use for it.
         """
-        self._update(parameters)
+        if rows := self._update(parameters):
+            raise ValueError(f"solve_rounded takes one building, but {min(rows)} has several rows")
+        self._update_matrices()
         m = self._matrices
         if m is None or not (isinstance(self._solver, Highs) and m.integer.any()):
             return self._solve()
@@ -124,6 +139,7 @@ class CompiledModel:
         self._matrices, self.reason, self._parameters = m, reason, Parameters(model)
         if m is not None:
             self._solver = choose_solver(m, name, self._limits)
+        self._batch: BatchRoute | None = None
         self._solved = m.variables if m else []
         place = dict(m.columns) if m else {}
         self._others = [v for v in model.component_data_objects(pyo.Var) if id(v) not in place]
@@ -134,16 +150,60 @@ class CompiledModel:
         }
         self._snapshot = Snapshot(model)
 
-    def _update(self, parameters: Mapping[str, Any]) -> None:
+    def _update(self, parameters: Mapping[str, Any]) -> dict[str, Rows]:
+        """Sets the parameters that have one value for all, and returns the others."""
         rebounded = self._snapshot.new_bounds(self.model) if self._snapshot else None
         if rebounded is None:
             self._compile()
         elif self._matrices:
             for variable in rebounded:
                 self._matrices.take_bounds(variable)
-        self._parameters.set(parameters)
+        rows = self._parameters.rows(parameters)
+        self._parameters.set({name: own for name, own in parameters.items() if name not in rows})
+        if missing := self._had_rows - parameters.keys():
+            warnings.warn(
+                f"{', '.join(sorted(missing))} had a row a building in the last solve, and now has "
+                "the model's own value; give the rows at every solve",
+                stacklevel=3,
+            )
+        self._had_rows = set(rows)
+        return rows
+
+    def _update_matrices(self) -> None:
         if self._matrices:
             self._matrices.update()
+
+    def _solve_rows(self, rows: Mapping[str, Rows], start: Solutions | None) -> Solutions:
+        count, m = max((len(own.values) for own in rows.values()), default=1), self._matrices
+        if start and len(start.objective) != count:
+            raise ValueError(f"the start has {len(start.objective)} rows, but needs {count}")
+        size, found, failures = len(self._solved), None, {}
+        values, objective = np.empty((count, size + len(self._others))), np.full(count, np.nan)
+        if m and size and self._name == "auto" and not m.integer.any():
+            self._batch = self._batch or BatchRoute(m)
+            found, objective = self._batch.solve(rows, count, start._start if start else None)
+            values[:, :size], values[:, size:] = found.x[:, :size], self._other_values()
+            objective *= m.sign
+        bound, left = objective.copy(), ~np.isfinite(objective)
+        # The one-by-one route also says why a row has no solution.
+        for n in np.flatnonzero(left).tolist():
+            try:
+                with one_row(rows, n):
+                    self._update_matrices()
+                    own = self._solution(self._solver.solve(), m.sign) if m else self._solve()
+                values[n], objective[n], bound[n] = own._values, own.objective, own.bound
+            except RunError as error:
+                values[n], failures[n] = np.nan, str(error)
+            except ValueError as error:
+                raise ValueError(f"in row {n}, {error}") from None
+        if failures:
+            warnings.warn(
+                f"{len(failures)} of {count} rows have no solution and hold NaN; in row "
+                f"{min(failures)}, {failures[min(failures)]}",
+                stacklevel=3,
+            )
+        fallbacks = left | (found.iterations < 0) if found else left
+        return Solutions(objective, bound, fallbacks, failures, values, self._places, found)
 
     def _solve(self) -> Solution:
         if self._matrices:
@@ -162,11 +222,13 @@ class CompiledModel:
         return self._solution(result, sign)
 
     def _solution(self, result: Result, sign: float) -> Solution:
-        others = [_nearest_zero(v) if v._value is None else v._value for v in self._others]
-        values = np.append(result.x, others)
+        values = np.append(result.x, self._other_values())
         return Solution(
             float(sign * result.objective), float(sign * result.bound), values, self._places
         )
+
+    def _other_values(self) -> list[float]:
+        return [_nearest_zero(v) if v._value is None else v._value for v in self._others]
 
 
 def _nearest_zero(variable: Any) -> float:

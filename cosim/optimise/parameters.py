@@ -4,13 +4,35 @@ import itertools
 import math
 import operator
 from collections.abc import Iterator, Mapping, ValuesView
-from typing import Any
+from contextlib import contextmanager
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
 
 from cosim.arrays import Floats
 from cosim.errors import suggest
+
+
+class Rows(NamedTuple):
+    """A parameter's values with a row a building, and a column for each of these entries."""
+
+    entries: list[Any]
+    values: Floats
+
+
+@contextmanager
+def one_row(rows: Mapping[str, Rows], n: int) -> Iterator[None]:
+    """The model holds row `n` meanwhile."""
+    before = [(entry, entry._value) for own in rows.values() for entry in own.entries]
+    try:
+        for own in rows.values():
+            for entry, number in zip(own.entries, own.values[n].tolist(), strict=True):
+                entry.set_value(number)
+        yield
+    finally:
+        for entry, value in before:
+            entry._value = value
 
 
 class Parameters:
@@ -20,6 +42,62 @@ class Parameters:
         domains = {name: item.domain for name, item in self._all.items()}
         self._any_number = {name: s for name, s in domains.items() if s.name in ("Any", "Reals")}
         self._entries: dict[str, list[Any]] = {}
+
+    def rows(self, given: Mapping[str, Any]) -> dict[str, Rows]:
+        """Those with a row a building. An array that fits its parameter as a whole has no rows."""
+        arrays = {
+            name: _numbers(name, values)
+            for name, values in given.items()
+            if name in self._all and (isinstance(values, list | tuple) or hasattr(values, "shape"))
+        }
+        found = {
+            name: self._rows(name, given[name], numbers)
+            for name, numbers in arrays.items()
+            if numbers.size not in (0, 1, *self._sizes(name)) and self._may_be_rows(name, numbers)
+        }
+        counts = {name: len(own.values) for name, own in found.items()}
+        if len(set(counts.values())) > 1:
+            listed = ", ".join(f"{name} has {count}" for name, count in counts.items())
+            raise ValueError(f"the parameters need the same number of rows, but {listed}")
+        for name, numbers in arrays.items() if found else ():
+            if name in found or numbers.ndim < 2 or len(numbers) not in counts.values():
+                continue
+            if numbers.size == len(numbers) or self._may_be_rows(name, numbers):
+                raise ValueError(
+                    f"{name} has the shape {numbers.shape}, which may be a row a building or the "
+                    "whole parameter; give a flat array for all, or each building all its entries"
+                )
+        return found
+
+    def _sizes(self, name: str) -> tuple[int, int]:
+        """The number of entries that have a value, and of all."""
+        index = (parameter := self._all[name]).index_set()
+        return len(parameter), len(index if index.isfinite() else parameter)
+
+    def _may_be_rows(self, name: str, numbers: Floats) -> bool:
+        has_axes = numbers.ndim > self._all[name].is_indexed()
+        return has_axes and numbers[0].size in self._sizes(name)
+
+    def _rows(self, name: str, given: Any, numbers: Floats) -> Rows:
+        parameter = self._all[name]
+        entries = self._match(name, given.iloc[0] if hasattr(given, "columns") else numbers[0])[0]
+        if hasattr(given, "columns"):  # its labels may have given the entries another order
+            own = self._match(name, dict.fromkeys(parameter.keys(), 0.0))[0]
+            column = {id(entry): n for n, entry in enumerate(entries)}
+            entries, numbers = own, numbers[:, [column[id(entry)] for entry in own]]
+        rows = Rows(entries, numbers.reshape(len(numbers), -1))
+        if parameter._validate:
+            for n in range(len(numbers)):
+                with one_row({name: rows}, n):
+                    pass
+        elif (domain := parameter.domain) is not self._any_number.get(name):
+            distinct = np.unique(numbers)
+            is_range = domain.name != "Any" and domain.get_interval()[2] == 0
+            for number in (distinct[[0, -1]] if is_range else distinct).tolist():
+                if number not in domain:
+                    row = np.isclose(rows.values, number, 0, 0, True).any(axis=1).argmax()
+                    raise ValueError(f"{name} is {number} in row {row}, which is not in {domain}")
+        return rows
 
     def set(self, given: Mapping[str, Any]) -> None:
         """A wrong name, shape or type leaves every parameter as it was."""
@@ -51,7 +129,11 @@ class Parameters:
             # Pyomo makes an entry without a value only when it is first used.
             if not (index.isfinite() and numbers.size in (1, len(index))):
                 size = len(index) if index.isfinite() else len(entries)
-                raise ValueError(f"{name} has {size} entries, but got {numbers.size} values")
+                shape = f"(buildings, {size})" if parameter.is_indexed() else "(buildings,)"
+                raise ValueError(
+                    f"{name} has {size} entries, but got {numbers.size} values; a row a building "
+                    f"has the shape {shape}"
+                )
             entries = [parameter[key] for key in index]
         if numbers.size == 1:
             return entries, [numbers.item()] * len(entries)

@@ -1,4 +1,5 @@
 import pandas as pd
+import pytest
 from guides import follow
 
 import cosim
@@ -9,3 +10,6 @@ def test_the_guide(tmp_path):
     simple, _, chaser = pd.read_csv(tmp_path / "compared/summary.csv").pv_self_consumption
     assert chaser > simple
     assert cosim.load_run(tmp_path / "flat").kpis["booster_share"] > 0
+    flat, batched = (cosim.load_run(tmp_path / name).timeseries for name in ("flat", "batched"))
+    assert not batched["district.solver_fallbacks"].any()
+    assert batched["b01.rod_kw"].sum() == pytest.approx(flat["b01.rod_kw"].sum(), rel=1e-2)
