@@ -82,13 +82,13 @@ def evaluate(
 
     try:
         with np.errstate(all="ignore"):
-            return value(_parse(formula), 0)
+            return value(parse(formula), 0)
     except (TypeError, OverflowError) as error:
         raise InputError(f"cannot work out '{formula}': {error}") from None
 
 
 @lru_cache(maxsize=512)
-def _parse(formula: str) -> ast.expr:
+def parse(formula: str) -> ast.expr:
     if len(formula) > MAX_LENGTH:
         raise InputError(f"a formula may have {MAX_LENGTH} characters, this one {len(formula)}")
     try:

@@ -27,7 +27,7 @@ from cosim.campaign.worker_task import RunOutcome, run_on_worker
 from cosim.errors import InputError, RunError
 from cosim.results.campaign_folder import FORMAT, Campaign, Entry, write_summary
 from cosim.results.provenance import stored_fingerprint, versions
-from cosim.results.run_folder import Run, check_format, read_json, write_json
+from cosim.results.run_folder import Run, check_format, read_json, record_of, write_json
 from cosim.system.child_process import free_cores
 from cosim.system.folders import locked, replacing
 
@@ -130,7 +130,7 @@ def _up_to_date(job: Job, out: Path, version: str) -> Run | None:
         return None
     made = [stored_fingerprint(run.info), run.info.get("plugins")]
     current = run.info.get("versions", {}).get("district-cosim") == version
-    whole = run.kpis and any(run.path.glob("district/*.parquet"))
+    whole = run.kpis and (record_of(run) == "kpis" or any(run.path.glob("district/*.parquet")))
     return run if made == [job.fingerprint, job.sources.installed] and current and whole else None
 
 

@@ -21,6 +21,7 @@ from cosim.execution.fuel import Fuel
 from cosim.execution.heat_warnings import heat_warnings
 from cosim.execution.pipe_results import write_pipe_results
 from cosim.execution.pipes_geojson import write_pipes_geojson
+from cosim.execution.record import all_signals, selections
 from cosim.execution.resume import RESTART, NotResumable, earlier_run, replace_run
 from cosim.execution.setup import Setup, set_up
 from cosim.fmi.isolated import FmuCrash
@@ -30,7 +31,15 @@ from cosim.results.audit import audit_warnings
 from cosim.results.formulas import Recorded
 from cosim.results.kpis import compute_kpis, definitions, warnings_for
 from cosim.results.provenance import fingerprint, input_hashes, versions
-from cosim.results.run_folder import FORMAT, SCORES, Run, part_paths, write_json
+from cosim.results.run_folder import (
+    FORMAT,
+    FULL_FORMAT,
+    KPI_INPUTS,
+    SCORES,
+    Run,
+    part_paths,
+    write_json,
+)
 from cosim.simulators.loop import Loop
 from cosim.simulators.recorder import Recorder
 from cosim.study.load import Case
@@ -95,7 +104,8 @@ def run_case(
                 replace_run(out, out / RESTART)
     except OSError as error:
         raise RunError(f"cannot prepare the run: {error}") from None
-    shutil.rmtree(out / RESTART, ignore_errors=True)
+    for name in (RESTART, KPI_INPUTS):
+        shutil.rmtree(out / name, ignore_errors=True)
     return Run(out)
 
 
@@ -112,9 +122,11 @@ class Execution:
         self._info = _describe(case, setup)
         self._info["warnings"] += warnings
         self._signals = [(layout.district, layout.building) for layout in setup.layouts]
-        self._recorder = Recorder(
-            out, setup.clock.window(setup.warmup, setup.clock.steps), setup.layouts, setup.names
-        )
+        folders = selections(case.settings, setup, out)
+        self._kpi_folder = out / KPI_INPUTS if out / KPI_INPUTS in folders else out
+        self._kpi_inputs = tuple(folders[self._kpi_folder])
+        clock = setup.clock.window(setup.warmup, setup.clock.steps)
+        self._recorder = Recorder(folders, clock, setup.layouts, setup.names)
         self._loop = Loop(setup, self._record)
         self._scores = Scores(
             setup.inputs, setup.clock, setup.warmup, setup.controllers.forecast_period
@@ -127,13 +139,15 @@ class Execution:
     def restore(self, earlier: Run) -> None:
         path, setup, state = self._out / NAME, self._setup, None
         if not path.exists():
-            if part_paths(self._out, "district") or (self._out / RESTART).exists():
+            if part_paths(self._kpi_folder, "district") or (self._out / RESTART).exists():
                 raise NotResumable("it has no checkpoint")
             return
         try:
             state = current_keys(self, unpack_state(path.read_bytes(), path))
             if state.get("signals", self._signals) != self._signals:
                 raise ValueError("the district's signals have changed")
+            if state.get("kpi_inputs", self._kpi_inputs) != self._kpi_inputs:
+                raise ValueError("the KPIs now read other signals than it stored")
             if "signals" not in state:
                 state = FormerSignals(setup).checkpoint(state, self._out)
             self._first, self.spent = state["tick"], state["seconds"]
@@ -165,10 +179,11 @@ class Execution:
                 raise
             self._recorder.flush()
             started = perf_counter()
-            recorded, settings = Recorded.open(Run(self._out)), self._case.settings
+            recorded = Recorded.open(Run(self._out), self._kpi_folder)
+            settings = self._case.settings
             fuel = Fuel(self._setup.district, recorded)
             kpis = compute_kpis(recorded, settings.kpis, fuel.terms)
-            write_json(self._out / SCORES, {"format": FORMAT} | self._scores.summary())
+            write_json(self._out / SCORES, {"format": FULL_FORMAT} | self._scores.summary())
             if peak := write_pipe_results(self._setup, self._out):
                 self._info["pump_peak"] = peak
                 write_pipes_geojson(self._setup.district.topology, self._out)
@@ -184,6 +199,7 @@ class Execution:
             self._info["warnings"] += heat_warnings(self._setup, recorded, coupling_step_s)
             self._write_info("done", seconds=self.spent)
             (self._out / NAME).unlink(missing_ok=True)
+            shutil.rmtree(self._out / KPI_INPUTS, ignore_errors=True)
         except OSError as error:
             message = f"cannot write to {self._out}: {error.strerror or error}"
             with suppress(OSError):
@@ -240,6 +256,7 @@ class Execution:
                     "scores": self._scores.get_state(),
                     "audit": self._audit.get_state(),
                     "signals": self._signals,
+                    "kpi_inputs": self._kpi_inputs,
                 }
                 with replacing(self._out / NAME) as draft:
                     draft.write_bytes(pack_state(state))
@@ -262,8 +279,9 @@ def _describe(case: Case, setup: Setup) -> dict[str, Any]:
     study, hashes = settings.model_dump(mode="json"), input_hashes(settings)
     warmup_days = setup.warmup / setup.clock.steps_per_day
     short = f"the data allow {warmup_days:g} of the {time.warmup_days} days of warm-up"
+    reduced = {"format": FORMAT, "signals": all_signals(setup)._asdict()}
     return {
-        "format": FORMAT,
+        "format": FULL_FORMAT,
         "status": "running",
         "scenario": case.scenario,
         "seed": settings.seed,
@@ -279,4 +297,4 @@ def _describe(case: Case, setup: Setup) -> dict[str, Any]:
         "versions": versions(),
         "input_hashes": hashes,
         "fingerprint": fingerprint(study, hashes),
-    }
+    } | ({} if settings.record == "all" else reduced)

@@ -16,18 +16,10 @@ class Fuel:
     """`terms` has, by KPI, a formula for each device whose fuel is priced or has CO2."""
 
     def __init__(self, district: WiredDistrict, recorded: Recorded) -> None:
-        layout, self._signals = district.signals.layout, recorded.district_names
-        series = {layout.slot(name, None): name for name in layout.district}
-        for name in layout.building:
-            series |= {layout.slot(name, row): f"total({name})" for row in range(layout.buildings)}
-        devices: dict[str, tuple[str, dict[str, str]]] = {}
-        for fmu in district.fmus:
-            outputs = {o.variable.name: series[o.slot] for o in fmu.outputs if o.slot in series}
-            if "fuel_kw" in outputs:  # devices whose signals have one name are summed together
-                devices[outputs["fuel_kw"]] = fmu.key.rpartition(".")[2], outputs
+        self._signals = recorded.district_names
         self.terms: dict[str, list[str]] = {kpi: [] for kpi in _COUNTED}
         self._left_out: dict[str, list[str]] = {kpi: [] for kpi in _COUNTED}
-        for fuel, (name, outputs) in devices.items():
+        for fuel, (name, outputs) in _devices(district).items():
             burnt_mwh = recorded.evaluate(f"mwh({fuel})")
             for kpi, (output, term, _) in _COUNTED.items():
                 if output in outputs and recorded.evaluate(outputs[output]).any():
@@ -49,6 +41,28 @@ class Fuel:
             elif rate not in self._signals and self._left_out[kpi]:
                 found.append(_left_out(kpi, self._left_out[kpi]))
         return found
+
+
+def fuel_formulas(district: WiredDistrict) -> list[str]:
+    """All that `Fuel` and its terms may read."""
+    read = ("fuel_kw", *(output for output, _, _ in _COUNTED.values()))
+    return [own[name] for _, own in _devices(district).values() for name in read if name in own]
+
+
+def _devices(district: WiredDistrict) -> dict[str, tuple[str, dict[str, str]]]:
+    """By the formula of its fuel: each device's name, and the formulas of its outputs."""
+    burning = [f for f in district.fmus if any(o.variable.name == "fuel_kw" for o in f.outputs)]
+    if not burning:
+        return {}
+    layout, devices = district.signals.layout, {}
+    series = {layout.slot(name, None): name for name in layout.district}
+    for name in layout.building:
+        series |= {layout.slot(name, row): f"total({name})" for row in range(layout.buildings)}
+    for fmu in burning:
+        outputs = {o.variable.name: series[o.slot] for o in fmu.outputs if o.slot in series}
+        if "fuel_kw" in outputs:  # devices whose signals have one name are summed together
+            devices[outputs["fuel_kw"]] = fmu.key.rpartition(".")[2], outputs
+    return devices
 
 
 def _left_out(kpi: str, amounts: Sequence[str]) -> str:

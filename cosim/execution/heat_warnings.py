@@ -11,14 +11,29 @@ _FILLING_SHARE = 0.02  # of the supply; the start-up lasts while the pipes store
 _INFLATED_SHARE = 0.1
 _OVERSHOOT_SHARE = 0.05  # of the pump's head, which even the shortest steps may leave
 _COOLED_K = 1.0
+_START_SIGNALS = ("heat_supply_kw", "pipe_storing_kw")
+_VALVE_SIGNALS = ("head_missing_bar", "pump_bar", "source_outlet_c")
+
+
+def warning_signals(setup: Setup) -> list[str]:
+    """All that `heat_warnings` may read."""
+    layout = setup.district.signals.layout
+    slots = {
+        slot
+        for network in setup.district.fmus[-1:]
+        for variable, source in network.inputs
+        if variable.name == "supply_set_c"
+        for slot in source.weights
+    }
+    setting = [name for name in layout.district if layout.slot(name, None) in slots]
+    return [*_START_SIGNALS, *_VALVE_SIGNALS, *setting]
 
 
 def heat_warnings(setup: Setup, recorded: Recorded, coupling_step_s: float) -> list[str]:
     found, names = [], set(recorded.district_names)
-    if not setup.warmup and {"heat_supply_kw", "pipe_storing_kw"} <= names:
-        found += _cold_start(*map(recorded.evaluate, ("heat_supply_kw", "pipe_storing_kw")))
-    needed = {"head_missing_bar", "pump_bar", "source_outlet_c"}
-    if needed <= names and all_throttle(setup.district.fmus):
+    if not setup.warmup and names.issuperset(_START_SIGNALS):
+        found += _cold_start(*map(recorded.evaluate, _START_SIGNALS))
+    if names.issuperset(_VALVE_SIGNALS) and all_throttle(setup.district.fmus):
         found += _late_valves(setup, recorded, coupling_step_s)
     return found
 

@@ -22,7 +22,7 @@ from cosim.district.grid import load_grid
 from cosim.district.heat_network.device import with_supply_curve
 from cosim.district.inputs import Inputs, load_inputs
 from cosim.district.weather import run_clock
-from cosim.errors import InputError, Problems, RunError, gathered_warnings
+from cosim.errors import InputError, Problems, RunError, gathered_warnings, suggest
 from cosim.forecast.choice import days_needed
 from cosim.forecast.service import Forecasts
 from cosim.grid.generator import PowerGrid
@@ -126,7 +126,7 @@ def _parameters(case: Case, district: WiredDistrict) -> dict[str, Floats]:
 
 
 def _check_formulas(case: Case, setup: Setup) -> None:
-    """Tries KPIs and plots on made-up rows, so that a typo does not surface after a year."""
+    """Tries KPIs, plots and `record` on made-up rows, so that no typo surfaces after a year."""
     steps = len(setup.names) + 1  # unlike the number of buildings, so a mix-up cannot pass
     rows = np.ones((2, sum(layout.size for layout in setup.layouts)))
     district, building = to_columns(setup.layouts, rows)
@@ -134,7 +134,7 @@ def _check_formulas(case: Case, setup: Setup) -> None:
         setup.clock.window(0, 2 * steps),
         lambda name: np.tile(district[name], steps),
         list(district),
-        lambda: iter([building.__getitem__] * steps),
+        lambda: iter([(building.__getitem__, (2, len(setup.names)))] * steps),
         list(building),
         setup.parameters,
     )
@@ -164,6 +164,15 @@ def _check_formulas(case: Case, setup: Setup) -> None:
     for title, formula in report.by_building.items():
         with trying("report.by_building", title):
             recorded.by_building(formula)
+    known = {*district, *building, *(f"district.{name}" for name in district)}
+    for name in record if isinstance(record := case.settings.record, list) else ():
+        with trying("record", name):
+            if name not in known:
+                signal = name.rpartition(".")[2]
+                hint = f"write '{signal}', which stores it for all buildings"
+                hint = hint if signal in building else suggest(signal, [*district, *building])
+                problem = f"there is no signal '{name}' to record; {hint}"
+                raise UnknownName(problem, name.removeprefix("district."))
     problems.raise_any()
     if left_out:
         setup.warnings.append(

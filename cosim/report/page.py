@@ -11,6 +11,7 @@ from cosim.errors import InputError
 from cosim.report import heading
 from cosim.report.plots import axis, figure
 from cosim.report.runs import COLOURS, gather
+from cosim.results.run_folder import record_of
 from cosim.system.folders import replacing
 
 # In the page's order. Each `content` gives its template's variables, or None to show nothing.
@@ -32,6 +33,8 @@ _SECTIONS = (
     "provenance",
 )
 
+_OF_SERIES = ("by_building", "curves", "splits", "schedules")
+
 
 def _few(labels: list[str]) -> str:
     more = len(labels) - 8
@@ -50,9 +53,11 @@ def write_report(folders: list[Path]) -> Path:
     )
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     templates.filters["few"] = _few
+    no_series = all(record_of(shown.run) == "kpis" for shown in runs.drawn)  # a notice says so
     sections = {
         name: Markup(templates.get_template(f"sections/{name}.html").render(variables))
         for name in _SECTIONS
+        if not (no_series and name in _OF_SERIES)
         if (variables := import_module(f"cosim.report.sections.{name}").content(runs)) is not None
     }
     page = templates.get_template("page.html").render(

@@ -40,7 +40,8 @@ def seasons(runs: Runs) -> tuple[Season, Season]:
 def windows(runs: Runs) -> list[Window]:
     """The first run of each period sets the weeks, so that all runs show the same days."""
     first_runs: dict[object, FinishedRun] = {}
-    for shown in runs.drawn:
+    # A run that stored no demand cannot choose weeks, so it comes last.
+    for shown in sorted(runs.drawn, key=lambda s: _demand(s) is None):
         first_runs.setdefault((shown.clock.start, shown.clock.end), shown)
     found: dict[object, Window] = {}
     both = seasons(runs)
@@ -68,9 +69,13 @@ def _daily(shown: FinishedRun, signal: str, zone: str) -> pd.Series:
     return pd.Series(shown.series(signal), times).resample("D").mean()
 
 
+def _demand(shown: FinishedRun) -> str | None:
+    return next((name for name in _DEMANDS if name in shown.recorded.district_names), None)
+
+
 def _weeks(shown: FinishedRun, both: tuple[Season, Season], zone: str) -> list[Window]:
     clock = shown.clock
-    signal = next((name for name in _DEMANDS if name in shown.recorded.district_names), None)
+    signal = _demand(shown)
     if signal is None or clock.steps * clock.step_s <= _SHORT_DAYS * DAY_S:
         return []
     # The first and last days may be partial. A week goes by its middle day.

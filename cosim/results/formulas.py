@@ -1,10 +1,13 @@
 """Works out formulas on recorded series. Buildings are read a part at a time, to bound memory."""
 
+import ast
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from datetime import datetime
 from functools import cache, cached_property
-from typing import Any, Self
+from pathlib import Path
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -13,10 +16,20 @@ import pyarrow.parquet as pq
 from cosim.arrays import Floats
 from cosim.clock import Clock
 from cosim.errors import InputError, suggest
-from cosim.formula import evaluate
-from cosim.results.run_folder import Run, part_paths, read_json
+from cosim.formula import evaluate, parse
+from cosim.results.run_folder import Run, has_buildings, lacks, part_paths, read_json, record_of
 
 Reader = Callable[[str], Floats]
+Part = tuple[Reader, tuple[int, int]]  # with its shape, (steps, buildings)
+_BY_BUILDING = ("total", "highest", "lowest", "each")
+
+
+class LeftOut(NamedTuple):
+    """The signals that a run had and did not store."""
+
+    district: frozenset[str] = frozenset()
+    buildings: frozenset[str] = frozenset()
+    fix: str = ""
 
 
 class UnknownName(InputError):
@@ -37,22 +50,27 @@ class Recorded:
         clock: Clock,
         district: Reader,
         district_names: Sequence[str],
-        parts: Callable[[], Iterator[Reader]],
+        parts: Callable[[], Iterator[Part]],
         building_names: Sequence[str],
         parameters: Mapping[str, Floats],
+        left_out: LeftOut | None = None,
     ) -> None:
-        self.clock = clock
+        self.clock, self.left_out = clock, left_out or LeftOut()
         self.district_names, self.building_names = district_names, building_names
         self._district, self._parts, self._parameters = district, parts, parameters
 
     @classmethod
-    def open(cls, run: Run) -> Self:
-        info, count = run.info, len(run.info["buildings"])
-        district, buildings = part_paths(run.path, "district"), part_paths(run.path, "buildings")
-        if not district:
+    def open(cls, run: Run, folder: Path | None = None) -> Self:
+        """The series in the run's own folder, or those in `folder`."""
+        info, count, folder = run.info, len(run.info["buildings"]), folder or run.path
+        district = part_paths(folder, "district")
+        buildings = part_paths(folder, "buildings") if has_buildings(run, folder) else []
+        if not district and record_of(run) != "kpis":
             raise InputError(f"{run.path} has no finished steps")
         start = datetime.fromisoformat(info["start"])
-        steps = sum(pq.read_metadata(path).num_rows for path in district)
+        # Each file's footer is parsed once, and not again for each signal.
+        footers = {path: pq.read_metadata(path) for path in district}
+        lengths = [footer.num_rows for footer in footers.values()] or [info["steps"]]
         parameters = read_json(run.path / "district.json")["parameters"]
 
         def column(file: Any, name: str) -> Floats:
@@ -60,20 +78,29 @@ class Recorded:
             return values
 
         def whole(name: str) -> Floats:
-            return np.concatenate([column(pq.ParquetFile(path), name) for path in district])
+            files = (pq.ParquetFile(path, metadata=footer) for path, footer in footers.items())
+            return np.concatenate([column(file, name) for file in files])
 
-        def parts() -> Iterator[Reader]:
-            for path in buildings:
-                with pq.ParquetFile(path) as file:
-                    yield lambda name: column(file, name).reshape(-1, count)
+        def parts() -> Iterator[Part]:
+            for number, steps in enumerate(lengths):
+                with pq.ParquetFile(buildings[number]) if buildings else nullcontext() as file:
+                    yield lambda name: column(file, name).reshape(-1, count), (steps, count)
 
+        district_names = pq.read_schema(district[0]).names[1:] if district else []
+        building_names = pq.read_schema(buildings[0]).names[2:] if buildings else []
+        had = info.get("signals", {})
         return cls(
-            Clock(start, info["step_s"], steps, info["study"]["time"]["zone"]),
+            Clock(start, info["step_s"], sum(lengths), info["study"]["time"]["zone"]),
             whole,
-            pq.read_schema(district[0]).names[1:],
+            district_names,
             parts,
-            pq.read_schema(buildings[0]).names[2:],
+            building_names,
             {name: np.array(values, dtype=float) for name, values in parameters.items()},
+            LeftOut(
+                frozenset(had.get("district", ())) - set(district_names),
+                frozenset(had.get("buildings", ())) - set(building_names),
+                lacks(run),
+            ),
         )
 
     def evaluate(self, formula: str) -> Any:
@@ -108,28 +135,32 @@ class Recorded:
     def by_part(self, formula: str) -> Iterator[Floats]:
         """A formula on building signals, as consecutive arrays of (steps, buildings)."""
         first, district = 0, cache(self._district)
-        for part in self._parts():
-            read = cache(part)
+        for part, shape in self._parts():
+            read, steps = cache(part), slice(first, first + shape[0])
 
-            def lookup(name: str, read: Reader = read, first: int = first) -> Floats:
+            def lookup(
+                name: str, read: Reader = read, steps: slice = steps, shape: Any = shape
+            ) -> Floats:
                 if name in self.building_names:
                     return read(name)
                 shared = name.removeprefix("district.")
+                if name in self.left_out.buildings or (
+                    shared in self.left_out.district and name not in self._parameters
+                ):
+                    raise self._not_stored(name)
                 if shared in self.district_names and name not in self._parameters:
-                    net_kw = read("net_kw")
-                    column = district(shared)[first : first + len(net_kw), np.newaxis]
-                    return np.broadcast_to(column, net_kw.shape)
+                    return np.broadcast_to(district(shared)[steps, np.newaxis], shape)
                 return self._parameter(name, [*self.building_names, *self.district_names])
 
             values = evaluate(formula, lookup)
-            values = values if np.ndim(values) == 2 else values + 0 * read("net_kw")
+            values = values if np.ndim(values) == 2 else values + np.zeros(shape)
             first += len(values)
             yield values
 
     def by_building(self, formula: str) -> Floats:
         """A value for each building; NaN where there is none."""
         values = np.asarray(self.evaluate(formula), dtype=float)
-        if values.shape != next(self.by_part("net_kw")).shape[1:]:
+        if values.shape != next(self._parts())[1][1:]:
             raise InputError(f"'{formula}' has no value for each building; put it in each()")
         return np.where(np.isfinite(values), values, np.nan)
 
@@ -137,9 +168,14 @@ class Recorded:
         name = name.removeprefix("district.")
         if name in self.district_names:
             return self._district(name)
-        if name in self.building_names:
+        if name in self.left_out.district:
+            raise self._not_stored(name)
+        if name in self.building_names or name in self.left_out.buildings:
             raise UnknownName(f"'{name}' differs by building; put it in total() or highest()")
         return self._parameter(name, self.district_names)
+
+    def _not_stored(self, name: str) -> InputError:
+        return InputError(f"this needs {name}, and the run {self.left_out.fix}")
 
     def _parameter(self, name: str, others: Sequence[str]) -> Floats:
         if name not in self._parameters:
@@ -156,6 +192,20 @@ class Recorded:
         """1 through each local day on which `condition` holds at some time."""
         days = self.times.tz_convert(self.clock.zone).tz_localize(None).to_numpy().astype("M8[D]")
         return np.isin(days, days[condition > 0]).astype(float)
+
+
+def names_in(formula: str) -> Iterator[tuple[str, bool]]:
+    """Each name that a formula reads, and whether it does so for each building."""
+    waiting: list[tuple[ast.AST, bool]] = [(parse(formula), False)]
+    while waiting:
+        node, inside = waiting.pop()
+        if isinstance(node, ast.Name | ast.Attribute):
+            yield ast.unparse(node), inside
+        elif isinstance(node, ast.Call):
+            inside = inside or ast.unparse(node.func) in _BY_BUILDING
+            waiting += [(argument, inside) for argument in node.args]
+        else:
+            waiting += [(child, inside) for child in ast.iter_child_nodes(node)]
 
 
 def _fairness(values: Floats) -> Any:

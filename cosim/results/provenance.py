@@ -80,6 +80,8 @@ def file_hash(file: str) -> str:
 
 def fingerprint(study: dict[str, Any], hashes: dict[str, str]) -> str:
     """Equal for runs that must give equal results, wherever their files lie."""
+    if study.get("record") == "all":  # as in the releases without that key
+        study = {key: value for key, value in study.items() if key != "record"}
     named = named_files(study)
     # Code finds the other files by name, so two of them that swap contents are a change.
     others = sorted((Path(file).name, h) for file, h in hashes.items() if file not in named)

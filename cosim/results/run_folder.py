@@ -1,6 +1,7 @@
 """The run folder: its files, and reading them back."""
 
 import json
+import logging
 import os
 from functools import cached_property
 from pathlib import Path
@@ -12,7 +13,11 @@ from cosim.system.folders import replacing
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMAT = 1
+FORMAT = 2
+# Only a run that lacks series has format 2: a reader of format 1 would take it for a whole one,
+# and put the district's sum where a formula asks for a building's signal.
+FULL_FORMAT = 1
+KPI_INPUTS = "kpi-inputs"  # the series that such a run keeps until it has its KPIs
 SCORES = "forecasts.json"
 PIPES, NODES = "pipes.parquet", "nodes.parquet"
 MEASURES = ("mae", "rmsd", "nrmsd", "bias")
@@ -56,7 +61,7 @@ def part_path(folder: Path, table: str, number: int) -> Path:
 
 
 def part_paths(folder: Path, table: str) -> list[Path]:
-    """The complete parts. The district's is written last, so if it exists, both do."""
+    """The complete parts. The district's is written last, after any of the buildings."""
     return [folder / table / path.name for path in sorted(folder.glob("district/part-*.parquet"))]
 
 
@@ -83,7 +88,21 @@ class Run:
 
     @cached_property
     def timeseries(self) -> "pd.DataFrame":
-        """Columns such as `district.import_kw` and `b01.rod_kw`, on a UTC index."""
+        """Columns such as `district.import_kw` and `b01.rod_kw`, on a UTC index.
+
+        It has those that the study's `record` names, so with `record: kpis` it is empty.
+        """
+        if not (lack := lacks(self)):
+            return self._read_series()
+        from cosim.results.reduced_frame import ReducedFrame
+
+        frame = ReducedFrame(self._read_series())
+        frame.attrs["lacks"] = lack
+        if record_of(self) == "kpis":
+            logging.getLogger("cosim").warning("warning: %s %s", self.path, lack)
+        return frame
+
+    def _read_series(self) -> "pd.DataFrame":
         import numpy as np
         import pandas as pd
         import pyarrow.parquet as pq
@@ -92,6 +111,8 @@ class Run:
             return pd.DataFrame(index=pd.DatetimeIndex([], tz="UTC", name="time"))
         district = pq.read_table(paths).to_pandas().set_index("time").add_prefix("district.")
         district.index = district.index.as_unit("ns")
+        if not has_buildings(self, self.path):
+            return district
         table = pq.read_table(part_paths(self.path, "buildings")).drop_columns(["time", "building"])
         names = self.info["buildings"]
         values = np.stack([column.to_numpy() for column in table.columns], axis=1)
@@ -143,6 +164,41 @@ class Run:
         ]
         kinds = {"signal": str, "lead_h": float, "count": int} | dict.fromkeys(MEASURES, float)
         return pd.DataFrame(rows, columns=list(kinds)).astype(kinds)
+
+
+def record_of(run: Run) -> str | list[str]:
+    record: str | list[str] = run.info.get("study", {}).get("record", "all")
+    return record
+
+
+def has_buildings(run: Run, folder: Path) -> bool:
+    """Whether the run's series in `folder` include some of single buildings."""
+    record = record_of(run)
+    if record == "all" or folder != run.path:
+        return record == "all" or (folder / "buildings").exists()
+    return isinstance(record, list) and bool({*record} & {*run.info["signals"]["buildings"]})
+
+
+def lacks(run: Run) -> str:
+    """What the folder does not hold, and the key that brings it back. Empty for a full run."""
+    match record_of(run):
+        case "all":
+            return ""
+        case "kpis":
+            return (
+                "stored no time series (record: kpis); run it with record: district for the "
+                "district's, or record: all for the buildings' too"
+            )
+        case "district":
+            return (
+                "stored no series of single buildings (record: district); run it with record: all "
+                "for those"
+            )
+        case names:
+            return (
+                f"stored only some series (record: [{', '.join(names)}]); add others to that "
+                "list, or run it with record: all"
+            )
 
 
 def read_scores(run: Run) -> dict[str, Any]:

@@ -1,8 +1,8 @@
 """Writes the rows of a run to Parquet, a part at a time, so that memory and step cost stay flat."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -20,6 +20,18 @@ _PART_VALUES = 4_000_000
 _ADDITIVE = ("_kw", "_kwh", "_kg_s")
 
 Columns = dict[str, Floats]
+
+
+class Selection(NamedTuple):
+    """The signals in each of a folder's two tables."""
+
+    district: list[str]
+    buildings: list[str]
+
+    @property
+    def tables(self) -> tuple[str, ...]:
+        """In the order of writing: a part of the district's vouches for the buildings'."""
+        return ("buildings", "district") if self.buildings else ("district",)
 
 
 def to_columns(layouts: Sequence[SignalLayout], rows: Floats) -> tuple[Columns, Columns]:
@@ -46,9 +58,14 @@ def to_columns(layouts: Sequence[SignalLayout], rows: Floats) -> tuple[Columns, 
 
 class Recorder:
     def __init__(
-        self, folder: Path, clock: Clock, layouts: Sequence[SignalLayout], names: Sequence[str]
+        self,
+        folders: Mapping[Path, Selection],
+        clock: Clock,
+        layouts: Sequence[SignalLayout],
+        names: Sequence[str],
     ) -> None:
-        self._folder, self._clock, self._layouts = folder, clock, layouts
+        self._folders, self._clock, self._layouts = folders, clock, layouts
+        self._tables = [(path, table) for path, own in folders.items() for table in own.tables]
         self._names = pa.array(names)
         width = sum(layout.size for layout in layouts)
         length = max(1, min(_PART_DAYS * clock.steps_per_day, _PART_VALUES // width))
@@ -59,9 +76,9 @@ class Recorder:
     def open(self) -> None:
         """Removes the parts that lie past the checkpoint, if there is one."""
         kept = -(-self.steps // len(self._buffer))
-        for table in ("district", "buildings"):
-            (self._folder / table).mkdir(exist_ok=True)
-            for path in sorted((self._folder / table).glob("part-*.parquet"))[kept:]:
+        for folder, table in self._tables:
+            (folder / table).mkdir(parents=True, exist_ok=True)
+            for path in sorted((folder / table).glob("part-*.parquet"))[kept:]:
                 path.unlink()
 
     def get_state(self) -> dict[str, Any]:
@@ -74,8 +91,8 @@ class Recorder:
         self._buffer[: len(rows)] = rows
         self.steps = self._written = state["steps"]
         for number in range(self.steps // len(self._buffer)):
-            for table in ("district", "buildings"):
-                if not (path := part_path(self._folder, table, number)).exists():
+            for folder, table in self._tables:
+                if not (path := part_path(folder, table, number)).exists():
                     raise InputError(f"{path} is gone")
 
     def add(self, rows: Sequence[Floats]) -> bool:
@@ -97,16 +114,18 @@ class Recorder:
         times_ms = (int(self._clock.start.timestamp()) + ticks * self._clock.step_s) * 1000
         kind, count = pa.timestamp("ms", "UTC"), len(self._names)
         rows = np.tile(np.arange(count, dtype=np.int32), len(ticks))
-        tables = {
+        keys = {
             "buildings": {
                 "time": pa.array(np.repeat(times_ms, count), kind),
                 "building": pa.DictionaryArray.from_arrays(rows, self._names),
-                **{name: values.ravel() for name, values in building.items()},
             },
-            "district": {"time": pa.array(times_ms, kind), **district},
+            "district": {"time": pa.array(times_ms, kind)},
         }
-        for table, columns in tables.items():
-            with replacing(part_path(self._folder, table, number)) as draft:
+        series = {"buildings": building, "district": district}
+        for folder, table in self._tables:
+            names = getattr(self._folders[folder], table)
+            columns = keys[table] | {name: series[table][name].ravel() for name in names}
+            with replacing(part_path(folder, table, number)) as draft:
                 pq.write_table(
                     pa.table(columns), draft, compression="zstd", use_dictionary=["building"]
                 )

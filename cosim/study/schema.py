@@ -3,7 +3,7 @@
 from datetime import UTC, datetime
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from cosim.clock import DAY_S
 from cosim.study.keys.control import Control
@@ -93,3 +93,15 @@ class Settings(Section):
     forecast: Forecast = Forecast()
     kpis: dict[str, Kpi] = {}
     report: Report = Report()
+    record: Literal["all", "district", "kpis"] | list[str] = "all"
+
+    @field_validator("record", mode="before")
+    @classmethod
+    def _mode_or_names(cls, value: Any) -> Any:
+        if isinstance(value, list | tuple) and all(isinstance(name, str) for name in value):
+            return sorted(set(value)) or "kpis"
+        if not isinstance(value, str) or value not in ("all", "district", "kpis"):
+            raise ValueError(
+                "must be all, district, kpis, or a list of signals such as [import_kw, net_kw]"
+            )
+        return value

@@ -3,8 +3,8 @@
 import traceback
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 from functools import reduce
+from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np

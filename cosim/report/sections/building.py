@@ -20,7 +20,7 @@ _VALUES = 900_000  # in all; about 5 MB
 
 
 def content(runs: Runs) -> dict[str, Any] | None:
-    chosen = select(runs.drawn, _RUNS)
+    chosen = select([shown for shown in runs.drawn if shown.recorded.building_names], _RUNS)
     if not chosen:
         return None
     weeks = windows(runs)

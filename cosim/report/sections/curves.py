@@ -21,7 +21,8 @@ def content(runs: Runs) -> dict[str, Any] | None:
     # Runs share a plot if both the label and the unit agree.
     wanted: dict[tuple[str, str], dict[str, str]] = {}
     for shown in runs.drawn:
-        known = {k: name for k, name in _DEFAULT.items() if name in shown.recorded.district_names}
+        had = {*shown.recorded.district_names, *shown.recorded.left_out.district}
+        known = {title: name for title, name in _DEFAULT.items() if name in had}
         for title, formula in (shown.study["report"]["curves"] or known).items():
             wanted.setdefault((title, formula_unit(formula)), {})[shown.label] = formula
     if not wanted:

@@ -4,8 +4,13 @@ from typing import Any
 
 from cosim.report.runs import ListedRun, Runs
 from cosim.results.audit import audit_warnings
+from cosim.results.run_folder import lacks, record_of
 
 _STATES = {"failed": "failed", "missing": "is missing"}
+_NOT_SHOWN = {
+    "kpis": "curves, splits, schedules, violations, the district map and all figures by building",
+    "district": "schedules, the district map and all that needs a single building's signal",
+}
 
 
 def content(runs: Runs) -> dict[str, Any] | None:
@@ -26,9 +31,14 @@ def content(runs: Runs) -> dict[str, Any] | None:
         remarks.append("The runs cover different periods, so their KPIs are not like for like.")
     if len({shown.clock.step_s for shown in runs.shown}) > 1:
         remarks.append("The runs have different steps, and a longer step flattens peaks.")
-    if not (absent or warnings or remarks):
+    reduced: dict[tuple[str, str], list[str]] = {}
+    for shown in runs.shown:
+        if lack := lacks(shown.run):
+            missing = _NOT_SHOWN.get(str(record_of(shown.run)), "all that needs another signal")
+            reduced.setdefault((lack, missing), []).append(shown.label)
+    if not (absent or warnings or remarks or reduced):
         return None
-    return {"absent": absent, "warnings": warnings, "remarks": remarks}
+    return {"absent": absent, "warnings": warnings, "remarks": remarks, "reduced": reduced}
 
 
 def _state(item: ListedRun) -> str:

@@ -41,9 +41,13 @@ def content(runs: Runs) -> dict[str, Any] | None:
         return None
     zone = ZoneInfo(runs.zone)
     checked: dict[str, list[str]] = {}
+    unchecked: list[str] = []
     groups: list[list[Violation]] = []
     for shown in runs.shown:
-        for limit in _limits(shown):
+        limits = _limits(shown)
+        if any(limit.signal in shown.recorded.left_out.district for limit in limits):
+            unchecked.append(shown.label)
+        for limit in (own for own in limits if own.signal in shown.recorded.district_names):
             checked.setdefault(limit.title, []).append(shown.label)
             # Once the list is full, no building would be shown; do not read them.
             groups += filter(None, [_check(shown, limit, zone, len(groups) < _ROWS)])
@@ -55,6 +59,7 @@ def content(runs: Runs) -> dict[str, Any] | None:
         room -= len(buildings)
     return {
         "checked": checked,
+        "unchecked": unchecked,
         "rows": rows,
         "table": [Violation._fields, *(row for group in groups for row in group)],
         "cut": room < 0,
@@ -78,13 +83,15 @@ def _limits(shown: FinishedRun) -> list[Limit]:
         Limit("Unmet heat over 0.001 kW", "unmet_heat_kw", unmet, 1, 0.001, "kW"),
         Limit("Failed power flow", "powerflow_failed", "", 1, 0, ""),
     ]
+    if any("unmet_" in name for name in shown.recorded.left_out.buildings):
+        limits = [own._replace(building_formula="") if own.unit == "kW" else own for own in limits]
     network = shown.study.get("heat_network") or {}
     if isinstance(set_bar := network.get("parameters", {}).get("pressure_set_bar"), int | float):
         # The pump holds the setpoint itself, so rounding must not count.
         title = f"Pressure under its setpoint of {set_bar:g} bar by over 0.001"
         pressure = "pressure_bar" * ("pressure_bar" in names)
         limits.append(Limit(title, "pressure_min_bar", pressure, -1, set_bar - 0.001, "bar"))
-    return [limit for limit in limits if limit.signal in shown.recorded.district_names]
+    return limits
 
 
 def _check(shown: FinishedRun, limit: Limit, zone: ZoneInfo, by_building: bool) -> list[Violation]:
