@@ -21,6 +21,7 @@ from typing import Any
 
 from distributed import Client
 
+from cosim.campaign.checkpoints import CheckpointStore
 from cosim.campaign.local_cluster import local_client
 from cosim.campaign.plan import Job
 from cosim.campaign.worker_task import RunOutcome, run_on_worker
@@ -95,7 +96,7 @@ def _run_missing(
         return save()
     with (
         _client(workers, scheduler, len(missing)) as client,
-        closing(_outcomes(client, missing, progress)) as outcomes,
+        closing(_outcomes(client, missing, out, progress)) as outcomes,
     ):
         save()
         next_s = 0.0
@@ -150,21 +151,25 @@ def _client(workers: int | None, scheduler: str | None, runs: int) -> Iterator[A
 
 
 def _outcomes(
-    client: Any, jobs: Sequence[Job], progress: Progress
+    client: Any, jobs: Sequence[Job], out: Path, progress: Progress
 ) -> Generator[tuple[Job, RunOutcome], None, None]:
     topic = f"cosim-{uuid.uuid4().hex}"
-    waiting = {job.name for job in jobs}
+    by_name, waiting = {job.name: job for job in jobs}, {job.name for job in jobs}
+    version = versions()["district-cosim"]
+    checkpoints = CheckpointStore(client, topic, out, version)
+    ended: queue.SimpleQueue[Any] = queue.SimpleQueue()  # also the events about checkpoints
 
     def on_event(event: Any) -> None:
-        if event[1][0] in waiting:
+        if isinstance(event[1][1], str):  # this is dask's thread, which must not wait for dask
+            ended.put(tuple(event[1]))
+        elif event[1][0] in waiting:
             progress(*event[1], "running")  # type: ignore[call-arg]
 
     client.subscribe_topic(topic, on_event)
     # As tasks, not scattered data: the scheduler can then send a file again if a worker dies.
     hashes = {path: digest for job in jobs for path, digest in job.hashes.items()}
     files = {path: _send(client, path, digest) for path, digest in hashes.items()}
-    futures, version = {}, versions()["district-cosim"]
-    ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    futures = {}
     for number, job in enumerate(jobs):
         request = {
             "name": job.name,
@@ -188,7 +193,15 @@ def _outcomes(
         future.add_done_callback(ended.put)
     try:
         while futures:
-            job = futures.pop(future := _next(client, ended))
+            if isinstance(future := _next(client, ended), tuple):
+                name, kind, attempt, key = future
+                try:
+                    checkpoints.handle(by_name[name], kind, attempt, key, name in waiting)
+                except (OSError, CancelledError):
+                    _count_workers(client)  # a lost scheduler is no fault of the disk
+                    raise
+                continue
+            job = futures.pop(future)
             try:
                 outcome = future.result()
             except (Exception, CancelledError) as error:
@@ -199,10 +212,12 @@ def _outcomes(
             future.release()
             waiting.discard(job.name)
             yield job, outcome
+            checkpoints.discard(job)
     finally:
         if futures and client.status == "running":
             with suppress(OSError):
                 client.cancel(list(futures))
+        checkpoints.close()
 
 
 def _next(client: Any, ended: "queue.SimpleQueue[Any]") -> Any:

@@ -26,6 +26,7 @@ def run_in_child(connection: Any, request: dict[str, Any], out: Path) -> None:
             out,
             Problems(),
             progress,
+            resume=out.exists(),
         )
         connection.send(None)
     except (InputError, RunError) as error:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from distributed import Reschedule, get_worker
 
+from cosim.campaign.checkpoints import CheckpointLink
 from cosim.campaign.run_process import run_in_child
 from cosim.errors import InputError
 from cosim.study.files import map_files
@@ -27,13 +28,17 @@ class RunOutcome(NamedTuple):
     archive: bytes
     error: str
     bad_input: bool
+    resumed: bool = False
 
 
 def run_on_worker(text: str, files: dict[str, bytes], topic: str) -> RunOutcome:
-    """A failure that comes of the worker's end is not the run's, which then starts elsewhere."""
+    """A failure that comes of the worker's end is not the run's, which then goes on elsewhere."""
     worker = get_worker()
     try:
-        outcome = _run(worker, json.loads(text), files, topic)
+        outcome = _run(worker, json.loads(text), files, topic, resume=True)
+        if outcome.error and outcome.resumed and not _withdrawn(worker):
+            # The cause may be the state: it can name a file in the earlier working folder.
+            outcome = _run(worker, json.loads(text), files, topic, resume=False)
     except Exception:
         if not _withdrawn(worker):
             raise
@@ -43,7 +48,9 @@ def run_on_worker(text: str, files: dict[str, bytes], topic: str) -> RunOutcome:
     raise Reschedule
 
 
-def _run(worker: Any, request: dict[str, Any], files: dict[str, bytes], topic: str) -> RunOutcome:
+def _run(
+    worker: Any, request: dict[str, Any], files: dict[str, bytes], topic: str, resume: bool
+) -> RunOutcome:
     """The run gets a process and a working folder of its own, so a crash costs only this run."""
     if difference := _difference(request):
         return RunOutcome(b"", f"The worker at {worker.address} has {difference}", False)
@@ -63,13 +70,15 @@ def _run(worker: Any, request: dict[str, Any], files: dict[str, bytes], topic: s
         environment = {IN_CAMPAIGN: "1", "PYTHONPATH": os.pathsep.join(roots)}
         out, log = work / "out", work / "log.txt"
         (work / "tmp").mkdir()
+        link = CheckpointLink(worker, topic, request["name"], out)
+        resumed = link.begin(resume, lambda: _withdrawn(worker))
         with log.open("wb") as file:
             child = Child(
                 run_in_child, request | {"study": study}, out,
                 cwd=here, temporary=work / "tmp", environment=environment, log=file,
             )  # fmt: skip
         try:
-            error = _follow(child, worker, topic, request["name"])
+            error = _follow(child, worker, topic, request["name"], link)
             child.end(_EXIT_S)
         except ChildLost as lost:
             if not _withdrawn(worker):
@@ -83,7 +92,7 @@ def _run(worker: Any, request: dict[str, Any], files: dict[str, bytes], topic: s
             cause = cause.replace(str(target), path)
         if log.stat().st_size and out.is_dir():
             log.replace(out / log.name)
-        return RunOutcome(_pack(out), cause, isinstance(error, InputError))
+        return RunOutcome(_pack(out), cause, isinstance(error, InputError), resumed)
 
 
 def _difference(request: dict[str, Any]) -> str:
@@ -112,16 +121,20 @@ def _local_path(work: Path, path: str) -> Path:
     return work.joinpath("inputs", *(part for part in parts if part != ".."))
 
 
-def _follow(child: Child, worker: Any, topic: str, name: str) -> Exception | None:
-    """Passes the run's progress on, and gives its error."""
+def _follow(
+    child: Child, worker: Any, topic: str, name: str, link: CheckpointLink
+) -> Exception | None:
+    """Passes the run's progress and checkpoints on, and gives its error."""
     reported_s = 0.0
     while not _withdrawn(worker):
         if child.poll(_REPORT_S):
             if not isinstance(message := child.receive(0), float):
                 return message if isinstance(message, Exception) else None
-            if monotonic() - reported_s >= _REPORT_S:
-                reported_s = monotonic()
-                worker.log_event(topic, [name, message])
+            if monotonic() - reported_s < _REPORT_S:
+                continue
+            reported_s = monotonic()
+            worker.log_event(topic, [name, message])
+        link.send()
     raise ChildLost(child.end(0), False)
 
 

@@ -8,10 +8,10 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from cosim.results.run_folder import check_format
+from cosim.results.run_folder import CHECKPOINT, check_format
 
 FORMAT = 2  # format 1 has the class paths and keys that moved.toml lists
-NAME = "checkpoint.bin"
+NAME = CHECKPOINT
 
 
 def pack_state(state: dict[str, Any]) -> bytes:

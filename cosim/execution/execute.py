@@ -162,6 +162,7 @@ class Execution:
             if state is None and isinstance(error, InputError):  # a newer release wrote it
                 raise
             raise NotResumable(f"its checkpoint cannot be used: {error}") from None
+        self._info["resumed_at_step"] = max(0, self._first - setup.warmup)
         if earlier.info["versions"] != self._info["versions"]:
             self._warn("it was begun with other package versions than it was finished with")
 

@@ -18,6 +18,7 @@ FORMAT = 2
 # and put the district's sum where a formula asks for a building's signal.
 FULL_FORMAT = 1
 KPI_INPUTS = "kpi-inputs"  # the series that such a run keeps until it has its KPIs
+CHECKPOINT = "checkpoint.bin"
 SCORES = "forecasts.json"
 PIPES, NODES = "pipes.parquet", "nodes.parquet"
 MEASURES = ("mae", "rmsd", "nrmsd", "bias")
