@@ -66,7 +66,7 @@ class ControllerInstance:
             what = f"{assignment.use} could not be set up for {assignment.site.name}"
             raise InputError(f"{assignment.place}: {what}:\n{user_traceback(error)}") from None
         largest = sys.float_info.max
-        self._ranges = {
+        self.ranges = {
             name: (max(low, -largest), min(high, largest))
             for name, (low, high) in site.setpoints.items()
         }
@@ -89,8 +89,8 @@ class ControllerInstance:
             raise _Refused(f"step returned {answer!r:.80}, not a dict of setpoints")
         command: Command = []
         for name, value in answer.items():
-            if name in self._ranges:
-                command.append((name, self._row, _number(name, value, *self._ranges[name])))
+            if name in self.ranges:
+                command.append((name, self._row, _number(name, value, *self.ranges[name])))
             elif name in self.requirements.outputs:
                 command.append((name, self._row, _number(name, value)))
             else:

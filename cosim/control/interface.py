@@ -133,6 +133,15 @@ class Controller(_Plugin):
         """New setpoints. Each is held until it is returned again."""
         raise NotImplementedError(f"{type(self).__name__} needs a method step(self, obs)")
 
+    @classmethod
+    def step_all(cls, controllers: Sequence[Any]) -> Callable[..., Mapping[str, Floats]] | None:
+        """A faster way to the setpoints of `step`, for controllers that keep no state.
+
+        It gives a function of `sensors` and `forecast`, whose arrays have a row for each of
+        `controllers`, as have those that it returns. A subclass does not inherit it.
+        """
+        return None
+
 
 class DistrictController(_Plugin):
     """One instance that sees and commands many buildings, and the central plant."""

@@ -213,13 +213,16 @@ class Execution:
         self._started = self._saved = perf_counter()
         self._before = dict(self.spent)
         self._audit.before_step(self._first)
-        gc.freeze()  # or each full collection walks every object that the imports made
+        frozen = gc.get_freeze_count()
+        if not frozen:
+            gc.freeze()  # or each full collection walks every object that the imports made
         try:
             with stop_request() as self._stop:
                 if self._first < self._setup.clock.steps:
                     self._loop.run(self._first, self._setup.clock.steps)
         finally:
-            gc.unfreeze()
+            if not frozen:
+                gc.unfreeze()
         self._count_time()
 
     def _count_time(self) -> None:

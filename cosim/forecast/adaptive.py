@@ -2,10 +2,11 @@
 
 from datetime import datetime
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 
-from cosim.arrays import Floats
+from cosim.arrays import Floats, compiled
 from cosim.clock import DAY_S
 from cosim.errors import InputError
 from cosim.forecast.forecasters import Forecaster, repeat
@@ -29,20 +30,38 @@ class Adaptive(Forecaster):
         if past.shape[1] < LEAST_DAYS * day:
             return _without_history(past, day, steps)
         days = past[:, past.shape[1] % day :].reshape(len(past), -1, day)
-        if self._learnt is None or not 0 <= (time - self._learnt).total_seconds() < DAY_S:
+        if self._must_learn(time):
             self._learn(time, days)
         # Each day's profile comes from the days before it, so the two join without a jump.
         between, count = days[:, 1:-1].sum(axis=1), days.shape[1] - 1
         before, profile = (between + days[:, 0]) / count, (between + days[:, -1]) / count
-        errors = days[:, -1] - before
+        return self._correct(before, profile, days[:, -1] - before, days.max(axis=(1, 2)), steps)
+
+    def predict_in_place(
+        self, time: datetime, rows: Any, first: int, now: int, steps: int
+    ) -> Floats:
+        """`predict` for the columns `first` to `now`, in one pass and with no copy of them."""
+        day = DAY_S // self.step_s
+        # NumPy adds in another order where a day is one step.
+        if now - first < LEAST_DAYS * day or day == 1 or self._must_learn(time):
+            return self.predict(time, np.array(rows[:, first:now], dtype=float), steps)
+        count = (now - first) // day
+        return self._correct(*_profiles(rows, now - count * day, count, day, self._relative), steps)
+
+    def _must_learn(self, time: datetime) -> bool:
+        return self._learnt is None or not 0 <= (time - self._learnt).total_seconds() < DAY_S
+
+    def _correct(
+        self, before: Floats, profile: Floats, errors: Floats, highest: Floats, steps: int
+    ) -> Floats:
         if self._relative:
             made = profile * (1 + _relative(errors, before) @ self._weights)
             # A bright dawn after dull days must not promise more than the panels can give.
-            made = np.minimum(made, _HEADROOM * days.max(axis=(1, 2))[:, np.newaxis])
+            made = np.minimum(made, _HEADROOM * highest[:, np.newaxis])
         else:
             made = profile + errors @ self._weights
-        if steps > day:
-            made = np.hstack([made, repeat(profile, day, steps - day)])
+        if steps > (day := profile.shape[1]):
+            made = np.concatenate([made, repeat(profile, day, steps - day)], axis=1)
         bounded: Floats = np.maximum(made[:, :steps], self._floor)
         return bounded
 
@@ -58,6 +77,34 @@ class Adaptive(Forecaster):
             jump = (days[:, -1:, -1:] - days[:, :1, :1]) / count
             errors = days - profile + jump * np.linspace(-0.5, 0.5, day)
         self._weights = _weights(errors.reshape(rows, -1), day)
+
+
+@compiled
+def _profiles(
+    rows: Any, first: int, count: int, day: int, with_highest: bool
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """The profiles before and after the last of `count` days, its errors, and each row's peak."""
+    shape = (len(rows), day)
+    before, profile, errors = np.empty(shape), np.empty(shape), np.empty(shape)
+    between, peaks, highest = np.empty(day), np.empty(day), np.empty(len(rows))
+    for n in range(len(rows)):
+        days = rows[n, first : first + count * day].reshape(count, day)
+        between[:], peaks[:] = 0.0, -np.inf
+        for d in range(1, count - 1):
+            for k in range(day):
+                between[k] += days[d, k]
+        for k in range(day):
+            before[n, k] = (between[k] + days[0, k]) / (count - 1)
+        for k in range(day):
+            profile[n, k] = (between[k] + days[count - 1, k]) / (count - 1)
+        for k in range(day):
+            errors[n, k] = days[count - 1, k] - before[n, k]
+        if with_highest:
+            for d in range(count):
+                for k in range(day):
+                    peaks[k] = days[d, k] if days[d, k] > peaks[k] else peaks[k]
+            highest[n] = peaks.max()
+    return before, profile, errors, highest
 
 
 def _without_history(past: Floats, day: int, steps: int) -> Floats:

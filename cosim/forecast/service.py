@@ -10,6 +10,7 @@ from cosim.arrays import Floats
 from cosim.clock import Clock, format_time
 from cosim.district.inputs import DISTRICT, WEATHER_SIGNALS, Inputs, Rows
 from cosim.errors import Problems, RunError, Unsaveable
+from cosim.forecast.adaptive import Adaptive
 from cosim.forecast.choice import make_forecasters, reach_days
 from cosim.forecast.day_ahead import DayAhead
 from cosim.forecast.forecasters import FromWeather, LastWeek, Naive, Perfect, repeat
@@ -85,6 +86,8 @@ class Forecasts:
     def _forecast(self, signal: str, rows: Rows, tick: int, district: Floats) -> Any:
         """`district` has the weather's forecast by the time that a forecaster needs it."""
         forecaster, steps = self._forecasters[signal], district.shape[1]
+        if type(forecaster) is Perfect and signal not in self._scales:
+            return _ahead(rows, self._offset + tick, steps, self._day)
         time, days = self._clock.time(tick), forecaster.history_days
         try:
             if isinstance(forecaster, Perfect):
@@ -100,6 +103,10 @@ class Forecasts:
             elif isinstance(forecaster, FromWeather):
                 weather = self._past_weather(tick, days), self._weather_ahead(tick, district)
                 made = forecaster.predict_from(time, self._past(rows, tick, days), *weather)
+            elif type(forecaster) is Adaptive and rows.flags.c_contiguous:
+                now = self._offset + tick
+                first = max(0, now - round(days * self._day))
+                made = forecaster.predict_in_place(time, rows, first, now, steps)
             else:
                 made = forecaster.predict(time, self._past(rows, tick, days), steps)
         except (Exception, SystemExit) as error:

@@ -8,6 +8,7 @@ import numpy as np
 
 from cosim.arrays import Floats
 from cosim.errors import Problems
+from cosim.system.startup import imported_on_call
 
 LOW_KV = 0.4
 MEDIUM_KV = 20.0
@@ -48,7 +49,14 @@ def generate_grid(
     plant_kw: float = 0,
 ) -> PowerGrid:
     """A radial low-voltage grid that carries every building's design power at once."""
-    import pandapower as pp
+    from pandapower.create import (
+        create_bus,
+        create_buses,
+        create_empty_network,
+        create_ext_grid,
+        create_lines,
+        create_transformers,
+    )
 
     design_kw = np.asarray(design_kw, dtype=np.float64)
     _check(design_kw, buildings_per_feeder, spacing_m, service_m)
@@ -63,11 +71,11 @@ def generate_grid(
         plant_station, station_kva = len(stations), np.append(station_kva, 0.0)
     station_kva[plant_station] += plant_kva
 
-    net = pp.create_empty_network(name="district")
-    slack = pp.create_bus(net, MEDIUM_KV, name="medium voltage")
-    pp.create_ext_grid(net, slack)
+    net = create_empty_network(name="district")
+    slack = create_bus(net, MEDIUM_KV, name="medium voltage")
+    create_ext_grid(net, slack)
     busbars, joints, houses = (
-        pp.create_buses(net, n, LOW_KV, name=[f"{kind} {i + 1}" for i in range(n)])
+        create_buses(net, n, LOW_KV, name=[f"{kind} {i + 1}" for i in range(n)])
         for kind, n in (("station", len(station_kva)), ("joint", count), ("building", count))
     )
 
@@ -91,14 +99,17 @@ def generate_grid(
                 at_m = centre_m + heading * complex((place + 1) * spacing_m, service_m)
                 positions_m.append((float(at_m.real), float(at_m.imag)))
     starts, ends, length_km, std_type, parallel, name = map(list, zip(*lines, strict=True))
-    pp.create_lines(net, starts, ends, length_km, std_type, name=name, parallel=parallel)
+    create_lines(net, starts, ends, length_km, std_type, name=name, parallel=parallel)
 
     units = np.maximum(np.ceil(station_kva / max(TRANSFORMERS)), 1).astype(np.int64)
     size = np.searchsorted(list(TRANSFORMERS), station_kva / units)
     for index, transformer in enumerate(TRANSFORMERS.values()):
         if (chosen := size == index).any():
             feeds = [slack] * int(chosen.sum())
-            pp.create_transformers(net, feeds, busbars[chosen], transformer, parallel=units[chosen])
+            with imported_on_call("pandapower.convert_format", "convert_trafo_pst_logic"):
+                create_transformers(
+                    net, feeds, busbars[chosen], transformer, parallel=units[chosen]
+                )
     buses, plant_bus = [int(bus) for bus in houses], int(busbars[plant_station])
     return PowerGrid(net, buses, plant_bus, positions_m, design_kw=np.append(design_kw, plant_kw))
 

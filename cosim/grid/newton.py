@@ -9,11 +9,11 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-import pandapower as pp
 import pandas as pd
 from pandapower.auxiliary import ControllerNotConverged, ppException
-from pandapower.control import run_control
+from pandapower.create import create_bus, create_loads, create_switch
 from pandapower.pypower.idx_bus import BUS_TYPE, REF
+from pandapower.run import runpp
 
 from cosim.arrays import Floats, Ints
 from cosim.errors import InputError, Problems
@@ -73,7 +73,7 @@ class Newton:
         # Otherwise a controller that has converged would leave the last step's results in place.
         net.controller["initial_run"] = True
         with quiet():
-            self._loads = pp.create_loads(net, self.buses, p_mw=0.0, name="cosim")
+            self._loads = create_loads(net, self.buses, p_mw=0.0, name="cosim")
             _keep_apart(net)
         self._initial = self._read_settings()
 
@@ -190,11 +190,13 @@ class Newton:
                 if settings in visited:
                     raise _Hunting
                 visited.append(settings)
-            pp.runpp(net, numba=False, lightsim2grid=False, **options)
+            runpp(net, numba=False, lightsim2grid=False, **options)
 
         try:
             with quiet():
                 if control:
+                    from pandapower.control import run_control  # imports all of pandapower
+
                     run_control(self.net, run=run)
                 else:
                     run(self.net)
@@ -233,8 +235,8 @@ def _keep_apart(net: Any) -> None:
         if taken[bus] > 1:
             kv, size = net.bus.vn_kv[bus], net.load.loc[load]
             strength = max(1.0, np.hypot(size.p_mw, size.q_mvar) * abs(size.scaling) / _LINK_MVA)
-            own = pp.create_bus(net, kv, in_service=bool(net.bus.in_service[bus]))
-            pp.create_switch(net, bus, own, "b", z_ohm=_LINK_OHM_PER_KV2 * kv**2 / strength)
+            own = create_bus(net, kv, in_service=bool(net.bus.in_service[bus]))
+            create_switch(net, bus, own, "b", z_ohm=_LINK_OHM_PER_KV2 * kv**2 / strength)
             net.load.loc[load, "bus"] = own
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -186,7 +187,8 @@ class ControllerSimulator:
         forecast, shared = self._forecasts.at(tick, steps, len(self._sensor_slots))
 
         def batch(numbers: list[int], rows: Any, seen: Floats, *timing: int) -> ObservationBatch:
-            own, common = (_per_period(f, *timing) for f in (forecast.take(rows, axis=0), shared))
+            own = _per_period(forecast.take(rows, axis=0), *timing)
+            common = _per_period(shared, *timing)
             return ObservationBatch(numbers, seen.take(rows, axis=0), own, common)
 
         batches = []
@@ -195,6 +197,11 @@ class ControllerSimulator:
             rows = group.rows if len(ready) == len(group.numbers) else self._rows(ready)
             batches.append(batch(ready, rows, seen, group.period, group.horizon))
         answers = self._supervisor.step(tick, batches)
+        if not (self._falls_back or self._renamed or self._communication.lossy):
+            # No answer is a fault or can be lost, so they travel as one.
+            given: list[Any] = [answers[number] for group, _ in due for number in group.numbers]
+            self._communication.send(tick, list(chain.from_iterable(given)))
+            return
         for group, seen in due:
             for number in group.numbers:
                 answer = answers.get(number)

@@ -26,6 +26,7 @@ class Loop:
         self.grid_sensors = setup.flow.unloaded()
         steps = (self._control, self._plant, self._grid, self._recorder)
         self.nodes = [Node(name, step) for name, step in zip(SIMULATORS, steps, strict=True)]
+        self.nodes[-1].joins_previous = True  # it simulates nothing, and mosaik's turns are dear
         self._external, self._tick = None, -1
         if setup.district.external:
             external = self._external = ExternalLinks(setup.district.external, setup.clock.start)

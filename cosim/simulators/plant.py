@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cosim.arrays import Floats
+from cosim.arrays import Floats, compiled
 from cosim.clock import Clock, format_time
 from cosim.district.assemble import WiredDistrict
 from cosim.district.inputs import Inputs, day_of_year
@@ -163,10 +163,9 @@ class Plant:
                     self.watch(values)
         except RunError as error:
             raise type(error)(f"At {format_time(self._clock.time(tick))}, {error}") from None
-        # Inputs and setpoints are copied, not averaged, so that they keep every bit.
-        means = np.where(self._outputs, total / self._substeps, start)
-        row = np.where(self.is_state, start, means)
-        self.sensors = np.where(self.is_state, values, means)
+        row, self.sensors = _row_and_sensors(
+            start, total, values, self._substeps, self._outputs, self.is_state
+        )
         self._gaps.note(tick, row)
         fill(row, *self._derived)
         fill(self.sensors, *self._derived)
@@ -212,3 +211,17 @@ class Plant:
         self._trials.before_restoring(self._replicas_now(), saved, step)
         for fmu, serialised in zip(self._coupled, state["fmus"], strict=True):
             fmu.instance.set_state(serialised)
+
+
+@compiled
+def _row_and_sensors(
+    start: Floats, total: Floats, end: Floats, substeps: int, is_output: Any, is_state: Any
+) -> tuple[Floats, Floats]:
+    """Inputs and setpoints are copied, not averaged, so that they keep every bit."""
+    row, sensors = start.copy(), start.copy()
+    for n in range(len(start)):
+        if is_state[n]:
+            sensors[n] = end[n]
+        elif is_output[n]:
+            row[n] = sensors[n] = total[n] / substeps
+    return row, sensors

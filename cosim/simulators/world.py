@@ -1,6 +1,7 @@
 """The mosaik world. A few simulators pass whole arrays, since mosaik's cost is per connection."""
 
 import asyncio
+import selectors
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -20,13 +21,15 @@ from cosim.simulators.external import ExternalLinks
 class Node:
     """A simulator: `step(tick, given)` returns what the next one is given.
 
-    `send` and `take` serve its wires to further simulators.
+    `send` and `take` serve its wires to further simulators. With `joins_previous`, it steps in the
+    mosaik simulator of the node before it.
     """
 
     name: str
     step: Callable[[int, Any], Any]
     send: Callable[[], dict[str, float]] | None = None
     take: Callable[[dict[str, Any]], None] | None = None
+    joins_previous: bool = False
     seconds: float = field(default=0.0, init=False)
 
 
@@ -35,7 +38,7 @@ class NodeSimulator(mosaik_api_v3.Simulator):  # type: ignore[misc]
         super().__init__({"api_version": "3.0", "type": "time-based", "models": {}})
 
     def init(self, sid: str, time_resolution: float = 1.0, **given: Any) -> Any:
-        self._node: Node = given["node"]
+        self._nodes: list[Node] = given["nodes"]
         self._first: int = given["first"]
         self._failures: list[BaseException] = given["failures"]
         self._step_s: int = given["step_s"]
@@ -47,24 +50,34 @@ class NodeSimulator(mosaik_api_v3.Simulator):  # type: ignore[misc]
         return [{"eid": "all", "type": model}]
 
     def step(self, time: int, inputs: Mapping[str, Any], max_advance: int) -> int:
-        started, node = perf_counter(), self._node
-        received = {name: value for name, by in inputs["all"].items() for value in by.values()}
+        started, tick, wires = perf_counter(), self._first + time // self._step_s, inputs["all"]
+        [given] = wires["in"].values()
+        self._out: dict[str, Any] = {}
         try:
-            given = received.pop("in")
-            if node.take:
-                node.take(received)
-            self._out = {"out": node.step(self._first + time // self._step_s, given)}
-            if node.send:
-                self._out |= node.send()
+            for node in self._nodes:
+                if node.take:
+                    node.take({n: x for n, by in wires.items() if n != "in" for x in by.values()})
+                self._out["out"] = given = node.step(tick, given)
+                if node.send:
+                    self._out |= node.send()
+                ended = perf_counter()
+                node.seconds += ended - started
+                started = ended
         except BaseException as error:
             # mosaik swallows Ctrl-C and rewords some errors, so the cause travels beside it.
             self._failures.append(error)
             raise _Halt from None
-        node.seconds += perf_counter() - started
         return time + self._step_s
 
     def get_data(self, outputs: Any) -> dict[str, Any]:
         return {"all": self._out}
+
+
+class _NoSockets(selectors.DefaultSelector):
+    """Spares a system call at each turn of the event loop, where no other process takes part."""
+
+    def select(self, timeout: float | None = None) -> list[tuple[selectors.SelectorKey, int]]:
+        return [] if timeout == 0 else super().select(timeout)
 
 
 class _Halt(Exception):
@@ -98,7 +111,7 @@ def simulate(
     If one of them fails, the run ends there and `external.failure()` gives the cause.
     """
     failures: list[BaseException] = []
-    loop = asyncio.new_event_loop()
+    loop = asyncio.new_event_loop() if external else asyncio.SelectorEventLoop(_NoSockets())
     world = mosaik.World(
         {"Node": {"python": f"{__name__}:NodeSimulator"}},
         {"start_timeout": START_S},
@@ -110,9 +123,14 @@ def simulate(
     try:
         given = {"first": first, "failures": failures, "step_s": step_s}
         wires = external.attributes if external else []
+        groups: list[list[Node]] = []
+        for node in nodes:
+            if not node.joins_previous:
+                groups.append([])
+            groups[-1].append(node)
         entities = [
-            world.start("Node", sim_id=node.name, node=node, wires=wires, **given).Node()
-            for node in nodes
+            world.start("Node", sim_id=own[0].name, nodes=own, wires=wires, **given).Node()
+            for own in groups
         ]
         for source, target in pairwise(entities):
             world.connect(source, target, ("out", "in"))

@@ -6,6 +6,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable
+from importlib import import_module
 from time import monotonic, sleep
 from types import FrameType
 from typing import Any, Self, TypeVar
@@ -16,6 +17,8 @@ _DEBUGGER_WAITS: dict[str | None, tuple[str, ...]] = {
     "pdb": ("interaction",),
     "pydevd": ("do_wait_suspend",),
 }
+# `signal.signal` tries to turn each handler into an enum, which costs more than a step's solve.
+_set_handler, _DEFAULT = (getattr(import_module("_signal"), n) for n in ("signal", "SIG_DFL"))
 _T = TypeVar("_T")
 _lock = threading.Lock()
 _polled: dict["Watchdog", int] = {}  # with the thread that each watches
@@ -35,7 +38,7 @@ class Watchdog:
     def __enter__(self) -> Self:
         global _poller
         if sys.platform != "win32" and threading.current_thread() is threading.main_thread():
-            self._handler = signal.signal(signal.SIGALRM, self._on_signal)
+            self._handler = _set_handler(signal.SIGALRM, self._on_signal)
             self._timer = signal.setitimer(signal.ITIMER_REAL, self._limit_s, self._limit_s / 10)
         elif self._limit_s < NO_LIMIT_S:
             with _lock:
@@ -51,7 +54,7 @@ class Watchdog:
                 del _polled[self]
         elif sys.platform != "win32" and threading.current_thread() is threading.main_thread():
             signal.setitimer(signal.ITIMER_REAL, *self._timer)
-            signal.signal(signal.SIGALRM, self._handler or signal.SIG_DFL)
+            _set_handler(signal.SIGALRM, self._handler or _DEFAULT)
 
     def call(self, function: Callable[[Any], _T], argument: Any) -> _T:
         """Raises `TimeLimitExceeded`, also if the call could not be interrupted and ended late."""

@@ -70,3 +70,19 @@ def test_it_copes_with_little_or_constant_history(step_s, days):
 def test_bad_days_are_refused(days):
     with pytest.raises(cosim.InputError, match="from 3 to 365"):
         Adaptive(days)
+
+
+@pytest.mark.parametrize("kind", [np.float32, np.float64])
+@pytest.mark.parametrize("step_s", [900, 3600, 86_400])
+def test_forecasts_made_in_place_have_the_same_bits_and_see_no_future(kind, step_s):
+    rng, day = np.random.default_rng(step_s), 86_400 // step_s
+    noise = rng.random((5, 20 * day))
+    sun = np.resize(WAVE[:: DAY // day].clip(0), 20 * day)
+    for rows in (noise - 0.5, noise * sun, 0 * noise):
+        rows, plain, fast = rows.astype(kind), forecaster(14, step_s), forecaster(14, step_s)
+        for now in range(0, 20 * day, max(1, day // 5)):
+            time, first = START + timedelta(seconds=now * step_s), max(0, now - 14 * day)
+            hidden = np.where(np.arange(20 * day) < now, rows, np.nan)
+            made = fast.predict_in_place(time, hidden, first, now, 2 * day)
+            expected = plain.predict(time, rows[:, first:now].astype(float), 2 * day)
+            assert made.tobytes() == expected.tobytes()

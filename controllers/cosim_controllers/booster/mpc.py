@@ -1,14 +1,15 @@
 """The grid-friendly MPC of Leitner et al. 2020, section 5."""
 
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 import cosim
-from cosim_controllers.booster.mpc_bisection import first_move
+from cosim_controllers.booster.mpc_bisection import first_move, first_moves
 from cosim_controllers.booster.mpc_problem import Booster, planning_inputs
 from cosim_controllers.checks import choice, number, parameters_of, plan_fits, require_setpoints
-from cosim_controllers.numerics import WATER_KJ_KGK
+from cosim_controllers.numerics import WATER_KJ_KGK, Floats
 
 SIGNALS = ("load_kw", "pv_kw", "hot_water_kg_s", "space_heat_kw")
 
@@ -65,6 +66,8 @@ class BoosterMpc(cosim.Controller):
         # Compiling happens here, so that it does not count against a step's time limit.
         if self._solver == "exact":
             first_move(self._constants, 0.0, *np.zeros((len(SIGNALS), steps)))
+            two, columns = np.array([self._constants] * 2), np.zeros((2, 2, 2))[:, 0]
+            first_moves(two, np.zeros((2, 2)), columns[:, 0], *[columns] * len(SIGNALS))
         else:
             from cosim_controllers.booster.mpc_model import build
 
@@ -78,6 +81,21 @@ class BoosterMpc(cosim.Controller):
         else:
             rod_kw, share = self._first_move_by_pyomo(tank_c, forecast)
         return {"rod_kw": rod_kw, "preheat_c": self._cold_c + share * self._lift_k}
+
+    @classmethod
+    def step_all(cls, controllers: Sequence[Any]) -> Callable[..., Mapping[str, Floats]] | None:
+        # A single row is contiguous, which would be compiled for again.
+        if len(controllers) == 1 or any(own._solver != "exact" for own in controllers):
+            return None
+        constants = np.array([own._constants for own in controllers])
+        preheat = np.array([(own._cold_c, own._lift_k) for own in controllers], dtype=float)
+
+        def step(sensors: Mapping[str, Floats], forecast: Mapping[str, Floats]) -> Any:
+            ahead = [forecast[name] for name in SIGNALS]
+            rod_kw, preheat_c = first_moves(constants, preheat, sensors["tank_mean_c"], *ahead)
+            return {"rod_kw": rod_kw, "preheat_c": preheat_c}
+
+        return step
 
     def _first_move_by_pyomo(self, tank_c: float, forecast: list[Any]) -> tuple[float, float]:
         ahead = planning_inputs(self.booster, *forecast)

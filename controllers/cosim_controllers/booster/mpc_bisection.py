@@ -96,6 +96,21 @@ def first_move(
 
 
 @compiled
+def first_moves(
+    constants: Floats, preheat: Floats, tank_c: Floats, load_kw: Floats, pv_kw: Floats,
+    draw_kg_s: Floats, space_heat_kw: Floats,
+) -> tuple[Floats, Floats]:  # fmt: skip
+    """Rod power and preheat temperature for a row a building. `preheat` is cold water and lift."""
+    rod_kw, preheat_c = np.empty(len(tank_c)), np.empty(len(tank_c))
+    for n in range(len(tank_c)):
+        rod_kw[n], share = first_move(
+            constants[n], tank_c[n], load_kw[n], pv_kw[n], draw_kg_s[n], space_heat_kw[n]
+        )
+        preheat_c[n] = preheat[n, 0] + share * preheat[n, 1]
+    return rod_kw, preheat_c
+
+
+@compiled
 def plan(booster: Booster, ahead: PlanningInputs, tank_c: float) -> tuple[Floats, Floats]:
     """Rod power and preheat for the whole horizon: the first move, taken step after step."""
     rod_kw, preheat_kw = np.empty_like(ahead.demand_kw), np.empty_like(ahead.demand_kw)

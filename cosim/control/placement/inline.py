@@ -7,7 +7,8 @@ from contextlib import ExitStack, suppress
 from datetime import datetime
 
 from cosim.control.assignment import Assignment
-from cosim.control.instance import Answer, ControllerInstance, Fault, Requirements
+from cosim.control.instance import Answer, Command, ControllerInstance, Fault, Requirements
+from cosim.control.joint_step import JointStep
 from cosim.control.observations import ObservationBatch, SignalNames, observations
 from cosim.errors import InputError
 from cosim.plugins import user_traceback
@@ -16,6 +17,7 @@ from cosim.user_code.snapshot import Snapshot
 from cosim.user_code.states import dump_state, load_state
 
 SETUP_TIMEOUT_S = 120.0  # at the least; importing and compiling take longer than a step
+_KEPT_BATCHES = 100  # suspensions can make ever new ones
 
 
 def no_answer(timeout_s: float) -> str:
@@ -37,6 +39,7 @@ class InlinePlacement:
     ) -> None:
         self._assignments, self._names, self._timeout_s = assignments, names, timeout_s
         self._instances: dict[int, ControllerInstance] = {}
+        self._joint: dict[tuple[int, ...], JointStep | None] = {}
         self.process_ids = [os.getpid()]
         self._snapshots = {n: a.plugin.snapshot for n, a in assignments.items() if a.plugin}
         self._imports = ExitStack()  # for the imports that a controller makes as it runs
@@ -52,6 +55,7 @@ class InlinePlacement:
 
     def start(self, states: Mapping[int, bytes | None]) -> dict[int, Requirements]:
         """Starts these controllers anew, each from its state if it has one."""
+        self._joint.clear()
         for number, state in states.items():
             self._close(number)
             self._import_for(number)
@@ -75,6 +79,9 @@ class InlinePlacement:
     ) -> Iterator[tuple[int, Answer]]:
         with Watchdog(self._timeout_s) as watchdog:
             for batch in batches:
+                if commands := self._step_jointly(batch, watchdog):
+                    yield from zip(batch.numbers, commands, strict=True)
+                    continue
                 for number, obs in observations(time, self._names, batch, self._instances):
                     self._import_for(number)
                     try:
@@ -83,6 +90,25 @@ class InlinePlacement:
                         cause = f"{no_answer(self._timeout_s)}\n{user_traceback(error)}"
                         answer = Fault(cause, costly=True)
                     yield number, answer
+
+    def _step_jointly(self, batch: ObservationBatch, watchdog: Watchdog) -> list[Command] | None:
+        """After a failure the controllers step one by one, which finds the building at fault."""
+        numbers = tuple(batch.numbers)
+        if not numbers or self._joint.get(numbers, True) is None:
+            return None
+        self._import_for(numbers[0])
+        try:
+            if numbers not in self._joint:
+                if len(self._joint) > _KEPT_BATCHES:
+                    self._joint.clear()
+                instances = [self._instances[number] for number in numbers]
+                self._joint[numbers] = JointStep.of(instances, self._names)
+            return watchdog.call(joint, batch) if (joint := self._joint[numbers]) else None
+        except (TimeLimitExceeded, Exception, SystemExit) as error:
+            self._joint[numbers] = None
+            use = self._assignments[numbers[0]].use
+            warnings.warn(f"step_all of {use} failed, so step is used: {error!r}", stacklevel=1)
+            return None
 
     def states(self) -> dict[int, bytes | Fault]:
         states: dict[int, bytes | Fault] = {}
