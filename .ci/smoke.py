@@ -79,6 +79,16 @@ def test_a_compiled_model_finds_the_known_optimum(solver):
     np.testing.assert_allclose(solution["x"], [2, 1], atol=1e-5)
 
 
+def test_the_batched_solver_is_installed_and_takes_rows():
+    model = pyo.ConcreteModel()
+    model.aim = pyo.Param(mutable=True, initialize=0)
+    model.x = pyo.Var(bounds=(0, 2))
+    model.cost = pyo.Objective(expr=(model.x - model.aim) ** 2)
+    plans = cosim.CompiledModel(model).solve(aim=[-1, 1, 3])
+    np.testing.assert_allclose(plans["x"][:, 0], [0, 1, 2], atol=1e-3)
+    assert not plans.fallbacks.any()
+
+
 def test_pyomo_hands_a_quadratic_model_to_highs():
     model = pyo.ConcreteModel()
     model.x = pyo.Var(bounds=(0, 2))

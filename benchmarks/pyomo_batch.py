@@ -24,6 +24,7 @@ from cosim.optimise.matrices import to_matrices
 from cosim.optimise.parameters import Parameters
 
 STEPS = 24  # of a spring morning, from 06:00
+DAYS = 8  # for a larger district, the mornings of as many days stand side by side
 HIGHS_BUILDINGS = 3  # it is far slower than PIQP on a QP
 GUIDE = Path(__file__).parents[1] / "docs" / "controllers.md"
 
@@ -31,11 +32,11 @@ GUIDE = Path(__file__).parents[1] / "docs" / "controllers.md"
 def run(controller):
     with tempfile.TemporaryDirectory() as out:
         keys = {"controller.use": controller, "controller.placement": "inline"}
-        cosim.run("booster", "mpc-perfect", out=out, start="2019-04-08", days=0.5, overrides=keys)
+        cosim.run("booster", "mpc-perfect", out=out, start="2019-04-08", days=DAYS, overrides=keys)
 
 
 def guide_problems():
-    """The model of the guide's district controller, and the parameters of its last solves."""
+    """The model of the guide's district controller, and the parameters of its solves."""
     blocks, names = re.findall(r"(?s)```python\n(.*?)```", GUIDE.read_text()), {}
     exec(next(block for block in blocks if "solve_batch" in block), names)
     calls, solve = [], cosim.CompiledModel.solve_batch
@@ -47,7 +48,7 @@ def guide_problems():
     cosim.CompiledModel.solve_batch = watched
     run(names["DistrictFlattener"])
     cosim.CompiledModel.solve_batch = solve
-    return calls[0][0], [given for _, given in calls[-STEPS - 1 :]]
+    return calls[0][0], [given for _, given in calls]
 
 
 def booster_problems():
@@ -61,10 +62,19 @@ def booster_problems():
             return super().step(obs)
 
     run(Collector)
-    steps = list(seen.values())[-STEPS - 1 :]
+    steps = list(seen.values())
     booster, names = steps[0][0]
     calls = [{name: np.array([own[name] for _, own in step]) for name in names} for step in steps]
     return build(booster, 96), calls
+
+
+def mornings(calls, days):
+    """Each step's parameters, with a row for each building on each of the last days."""
+    by_day = [calls[-96 * day :][23 : 24 + STEPS] for day in range(1, days + 1)]
+    return [
+        {name: np.concatenate([given[name] for given in step]) for name in step[0]}
+        for step in zip(*by_day, strict=True)
+    ]
 
 
 def batched(model, calls, warm):
@@ -125,6 +135,15 @@ def by_highs(m, steps):
         yield highs.getObjectiveValue()
 
 
+def by_compiled_model(model, calls):
+    """What the first building's own controller would take."""
+    problem = cosim.CompiledModel(model)
+    began = time.process_time()
+    for given in calls:
+        problem.solve(**{name: own[0] for name, own in given.items()})
+    return (time.process_time() - began) / len(calls)
+
+
 def one_by_one(solve, m, buildings):
     seconds = 0.0
     for steps in buildings:
@@ -145,7 +164,7 @@ def compare(title, model, calls):
         "HiGHS": one_by_one(by_highs, m, buildings[:HIGHS_BUILDINGS]),
     }
     print(f"{title}: {count} buildings, {len(m.variables)} variables, {STEPS} steps")
-    for name, seconds in others.items():
+    for name, seconds in (others | {"one by one": by_compiled_model(model, calls)}).items():
         print(f"  {name:12}{1e6 * seconds:8.1f} us")
     for os.environ["COSIM_INSTRUCTIONS"] in instruction_sets():
         for start in ("cold", "warm"):
@@ -160,7 +179,8 @@ def compare(title, model, calls):
 def main():
     problems = {"The guide's QP": guide_problems(), "The booster's QP": booster_problems()}
     for title, (model, calls) in problems.items():
-        compare(title, model, calls)
+        for days in (1, DAYS):
+            compare(title, model, mornings(calls, days))
 
 
 if __name__ == "__main__":

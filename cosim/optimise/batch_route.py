@@ -7,10 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from cosim.arrays import Floats, Ints
-from cosim.optimise.batch.solver import BatchSolution, BatchSolver
+from cosim.optimise.batch.solver import BatchSolver
 from cosim.optimise.batch_coefficients import BatchCoefficients
 from cosim.optimise.matrices import Matrices, is_convex, values_of
 from cosim.optimise.parameters import Rows
+from cosim.optimise.warm_start import Shift, Start
 
 
 class BatchRoute:
@@ -34,30 +35,35 @@ class BatchRoute:
         # Times |P|'s entries, this gives by how much each diagonal one exceeds its column's others.
         signs = np.where(p.row == p.col, 1.0, -1.0)
         self._dominance = sparse.csr_array((signs, (p.col, np.arange(p.nnz))), shape=(size, p.nnz))
+        self._shift = Shift(m)
         self._known_convex: set[bytes] = set()
         self._layout: tuple[Any, list[tuple[Ints, Ints]], Ints] | None = None
 
     def solve(
-        self, rows: Mapping[str, Rows], count: int, start: BatchSolution | None
-    ) -> tuple[BatchSolution, Floats]:
+        self, rows: Mapping[str, Rows], count: int, start: Start | None
+    ) -> tuple[Start, Floats]:
         """The solutions and their objectives, which are NaN where a problem has none."""
-        parts = self._coefficients.evaluate(self._parameters(rows, count))
+        parts = self._coefficients.evaluate(parameters := self._parameters(rows, count))
         a, g, b, c, p, x_low, low, x_high, high, offset = parts
         none = np.zeros((1, low.shape[1]))
-        cost = _join(np.broadcast_to(c, (count, c.shape[1])), none)
+        cost = np.zeros((count, self._shape[1]))
+        cost[:, : c.shape[1]] = c
         usable = self._convex(p) & np.isfinite(offset[:, 0])
-        cost[np.broadcast_to(~usable, count)] = np.nan  # which every solver gives up on at once
+        if not usable.all():
+            cost[np.broadcast_to(~usable, count)] = np.nan  # every solver gives up on it at once
         square, coupling = np.zeros((len(p), self._shape[1])), p.take(self._above, axis=1)
         square[:, self._squared] = p[:, self._diagonal]
-        fits = start and (start.y.shape[1], start.x.shape[1]) == self._shape
+        # Problems that share a vector all wait for the slowest, so the like ones go together.
+        order = start.iterations.argsort() if start else None
         found = self.solver.solve(
             _join(a, g, none - 1), _join(b, none), cost, square, _join(x_low, low),
-            _join(x_high, high), coupling, offset, start[:2] if start and fits else None,
+            _join(x_high, high), coupling, offset, start and self._shift(start, parameters.T), order,
         )  # fmt: skip
         x, (one, other) = found.x, self._pairs
-        products = coupling * x.take(one, axis=1) * x.take(other, axis=1)
-        objective = (x * (cost + 0.5 * square * x)).sum(axis=1) + products.sum(axis=1)
-        return found, objective + offset[:, 0]
+        objective = (x * (cost + 0.5 * square * x)).sum(axis=1)
+        if len(one):
+            objective += (coupling * x.take(one, axis=1) * x.take(other, axis=1)).sum(axis=1)
+        return Start(x, found.y, parameters.T, found.iterations), objective + offset[:, 0]
 
     def _parameters(self, rows: Mapping[str, Rows], count: int) -> Floats:
         """A column a problem. Parameters without rows have the model's own values in each."""

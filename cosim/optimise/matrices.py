@@ -28,6 +28,7 @@ class Matrices:
     variables: list[Any]
     columns: dict[int, int]  # by the id of the variable
     parameters: list[Any]
+    constraints: list[Any]  # the rows of A, and then those of G
     integer: Any
     sign: float  # -1 where the model maximises
     p: Matrix
@@ -150,8 +151,8 @@ def _used_variables(model: Any, forms: list[Any]) -> list[Any]:
 
 
 def _build(model: Any) -> Matrices:
-    rows = []
-    for constraint in model.component_data_objects(pyo.Constraint, active=True):
+    rows, constraints = [], list(model.component_data_objects(pyo.Constraint, active=True))
+    for constraint in constraints:
         lower, body, upper = constraint.to_bounded_expression()
         form = generate_standard_repn(body, compute_values=False, quadratic=False)
         if form.nonlinear_expr is not None:
@@ -190,6 +191,7 @@ def _build(model: Any) -> Matrices:
         variables,
         column,
         source.parameters,
+        sorted(constraints, key=lambda constraint: not constraint.equality),
         integer,
         sign,
         Matrix(p, (size, size), source),

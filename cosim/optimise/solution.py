@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from cosim.arrays import Floats
 from cosim.errors import suggest
-from cosim.optimise.batch.solver import BatchSolution
+from cosim.optimise.warm_start import Start
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Solutions:
     failures: Mapping[int, str]
     _values: Floats
     _places: Mapping[str, Any]
-    _start: BatchSolution | None
+    _start: Start | None
 
     @property
     def gap(self) -> Floats:

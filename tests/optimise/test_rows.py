@@ -5,6 +5,8 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
+from booster_cases import random_problem
+from cosim_controllers.booster.mpc_model import build
 
 import cosim
 
@@ -75,6 +77,23 @@ def test_a_row_does_not_depend_on_the_others():
         fewer = problem.solve_batch(**row(given, some))
         assert np.array_equal(fewer["x"], plans["x"][some])
         assert np.array_equal(fewer.objective, plans.objective[some])
+
+
+def test_a_start_moves_on_with_the_horizon():
+    booster, ahead, start_c, _ = random_problem(0)
+    problem = cosim.CompiledModel(build(booster, 95))
+    now, then = (
+        {name: np.tile(own[k : k + 95], (2, 1)) for name, own in ahead._asdict().items()}
+        for k in (0, 1)
+    )
+    first = problem.solve(start_c=start_c, **now)
+    cold = problem.solve(start_c=first["tank_c"][:, 0], **then)
+    warm = problem.solve_batch(first, start_c=first["tank_c"][:, 0], **then)
+    assert warm.objective == pytest.approx(cold.objective, rel=1e-5)
+    assert (warm._start.iterations < cold._start.iterations).all()
+    for later, steps in ((first, 0), (warm, 1)):
+        x, _ = problem._batch._shift(first._start, later._start.parameters)
+        assert np.array_equal(x[:, :94], first["rod_kw"][:, steps : steps + 94])
 
 
 def test_a_checkpoint_keeps_the_start():
