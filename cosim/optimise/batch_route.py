@@ -55,9 +55,10 @@ class BatchRoute:
         square[:, self._squared] = p[:, self._diagonal]
         # Problems that share a vector all wait for the slowest, so the like ones go together.
         order = start.iterations.argsort() if start else None
+        shifted = self._shift(start, parameters.T) if start else None
         found = self.solver.solve(
             _join(a, g, none - 1), _join(b, none), cost, square, _join(x_low, low),
-            _join(x_high, high), coupling, offset, start and self._shift(start, parameters.T), order,
+            _join(x_high, high), coupling, offset, shifted, order,
         )  # fmt: skip
         x, (one, other) = found.x, self._pairs
         objective = (x * (cost + 0.5 * square * x)).sum(axis=1)
