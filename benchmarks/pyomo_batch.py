@@ -169,7 +169,8 @@ def compare(title, model, calls):
     for os.environ["COSIM_INSTRUCTIONS"] in instruction_sets():
         for start in ("cold", "warm"):
             seconds, objectives, plain = batched(model, calls, start == "warm")
-            name, apart = os.environ["COSIM_INSTRUCTIONS"], abs(objectives / exact - 1).max()
+            name = os.environ["COSIM_INSTRUCTIONS"]
+            apart = (abs(objectives - exact) / np.maximum(abs(exact), 1)).max()  # some are 0
             print(
                 f"  {name:7}{start} {1e6 * seconds:8.1f} us, {min(others.values()) / seconds:4.1f} "
                 f"times faster; objectives within {apart:.1e}; {plain} fallbacks"

@@ -85,7 +85,7 @@ class BatchRoute:
 
     def _convex(self, p: Floats) -> Any:
         """By row. Only a P that is neither diagonally dominant nor the last one is factorised."""
-        convex = (p[:, self._diagonal] >= 0).all(axis=1) & np.isfinite(p).all(axis=1)
+        convex: Any = (p[:, self._diagonal] >= 0).all(axis=1) & np.isfinite(p).all(axis=1)
         if len(self._above):
             doubtful = convex & (self._dominance @ np.abs(p).T < 0).any(axis=0)
             known, self._known_convex, matrix = self._known_convex, set(), self._m.p.csc.copy()
