@@ -180,7 +180,7 @@ class Execution:
                 raise
             self._recorder.flush()
             started = perf_counter()
-            recorded = Recorded.open(Run(self._out), self._kpi_folder)
+            recorded = Recorded.open(Run(self._out), self._kpi_folder, keep=True)
             settings = self._case.settings
             fuel = Fuel(self._setup.district, recorded)
             kpis = compute_kpis(recorded, settings.kpis, fuel.terms)

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from datetime import datetime
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -21,6 +21,7 @@ from cosim.results.run_folder import Run, has_buildings, lacks, part_paths, read
 
 Reader = Callable[[str], Floats]
 Part = tuple[Reader, tuple[int, int]]  # with its shape, (steps, buildings)
+_KEPT_VALUES = 4_000_000
 _BY_BUILDING = ("total", "highest", "lowest", "each")
 
 
@@ -60,8 +61,8 @@ class Recorded:
         self._district, self._parts, self._parameters = district, parts, parameters
 
     @classmethod
-    def open(cls, run: Run, folder: Path | None = None) -> Self:
-        """The series in the run's own folder, or those in `folder`."""
+    def open(cls, run: Run, folder: Path | None = None, keep: bool = False) -> Self:
+        """The series in the run's folder, or in `folder`. `keep` holds those read in memory."""
         info, count, folder = run.info, len(run.info["buildings"]), folder or run.path
         district = part_paths(folder, "district")
         buildings = part_paths(folder, "buildings") if has_buildings(run, folder) else []
@@ -91,7 +92,7 @@ class Recorded:
         had = info.get("signals", {})
         return cls(
             Clock(start, info["step_s"], sum(lengths), info["study"]["time"]["zone"]),
-            whole,
+            lru_cache(_KEPT_VALUES // sum(lengths))(whole) if keep else whole,
             district_names,
             parts,
             building_names,

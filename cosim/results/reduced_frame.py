@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 
-class ReducedFrame(pd.DataFrame):
+class ReducedFrame(pd.DataFrame):  # type: ignore[misc]
     """A missing column says why it may be missing. Frames made from this one are plain."""
 
     def __getitem__(self, key: Any) -> Any:

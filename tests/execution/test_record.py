@@ -48,6 +48,15 @@ def test_results_equal_those_of_a_full_run(runs, mode):
         Recorded.open(run).evaluate("highest(load_kw)")  # and not the district's sum
 
 
+def test_fuel_counts_without_its_series(tmp_path):
+    full, reduced = (
+        cosim.run("heat-plant", "rules", out=tmp_path / own, days=1, overrides={"record": own})
+        for own in ("all", "kpis")
+    )
+    assert full.timeseries.filter(like="fuel_eur_h").to_numpy().any()
+    assert reduced.kpis == full.kpis and reduced.info["warnings"] == full.info["warnings"]
+
+
 def test_the_default_leaves_a_fingerprint_as_it_was(runs):
     info = runs["all"].info
     before = {key: value for key, value in info["study"].items() if key != "record"}

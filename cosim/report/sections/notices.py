@@ -8,7 +8,7 @@ from cosim.results.run_folder import lacks, record_of
 
 _STATES = {"failed": "failed", "missing": "is missing"}
 _NOT_SHOWN = {
-    "kpis": "curves, splits, schedules, violations, the district map and all figures by building",
+    "kpis": "curves, splits, schedules, violations, the district map and all plots by building",
     "district": "schedules, the district map and all that needs a single building's signal",
 }
 
