@@ -18,11 +18,11 @@ class Cost(NamedTuple):
     kpis: dict
 
 
-def command(*arguments):
+def command(*arguments, environment=None):
     with tempfile.TemporaryDirectory() as folder:
         started = perf_counter()
         line = [sys.executable, "-m", "cosim", *map(str, arguments)]
-        child = subprocess.Popen(line, cwd=folder, stdout=subprocess.DEVNULL)
+        child = subprocess.Popen(line, cwd=folder, env=environment, stdout=subprocess.DEVNULL)
         _, status, usage = os.wait4(child.pid, 0)
         wall_s, out = perf_counter() - started, Path(folder, "out")
         child.returncode = status
@@ -41,5 +41,7 @@ def command(*arguments):
         )
 
 
-def booster(*arguments):
-    return command("run", "booster", "--scenario=mpc-perfect", "--out=out", *arguments)
+def booster(*arguments, environment=None):
+    return command(
+        "run", "booster", "--scenario=mpc-perfect", "--out=out", *arguments, environment=environment
+    )

@@ -27,7 +27,7 @@ from cosim.cli.serve import serve_controller
 from cosim.errors import InputError, Problems, RunError, suggest
 from cosim.results.audit import FAILED, having
 from cosim.results.run_folder import Run
-from cosim.system.startup import import_power_flow, lasting_imports
+from cosim.system.startup import import_libraries, lasting_imports
 
 app = typer.Typer(
     help="Find out what a controller does to a district's heat network and power grid.",
@@ -103,7 +103,7 @@ def run(
     problems = Problems()
     case = load_study(study)._case(scenario, overrides_of(changes, start, days), problems)
     with lasting_imports():
-        import_power_flow()
+        import_libraries()
         from cosim.cli.display import progress_bars, show_runs
         from cosim.execution.execute import run_case
 

@@ -52,11 +52,12 @@ def generate_grid(
     from pandapower.create import (
         create_bus,
         create_buses,
-        create_empty_network,
         create_ext_grid,
         create_lines,
         create_transformers,
     )
+
+    from cosim.grid.empty_net import empty_net
 
     design_kw = np.asarray(design_kw, dtype=np.float64)
     _check(design_kw, buildings_per_feeder, spacing_m, service_m)
@@ -71,7 +72,7 @@ def generate_grid(
         plant_station, station_kva = len(stations), np.append(station_kva, 0.0)
     station_kva[plant_station] += plant_kva
 
-    net = create_empty_network(name="district")
+    net = empty_net("district")
     slack = create_bus(net, MEDIUM_KV, name="medium voltage")
     create_ext_grid(net, slack)
     busbars, joints, houses = (

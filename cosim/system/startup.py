@@ -4,6 +4,7 @@ import gc
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from importlib import import_module
 from importlib.machinery import ModuleSpec, SourceFileLoader
 from importlib.util import find_spec, module_from_spec
@@ -22,9 +23,11 @@ def lasting_imports() -> Iterator[None]:
         gc.enable()
 
 
-def import_power_flow() -> None:
-    """All of pandapower would bring matplotlib, plotly, networkx, psycopg and scipy.stats."""
+def import_libraries() -> None:
+    """The whole packages would bring matplotlib, plotly, psycopg, requests and scipy.stats."""
     import_alone(["pandapower.create", "pandapower.run"], ["pandapower", "pandapower.plotting"])
+    solar = ("spectrum", "solarposition", "irradiance", "pvsystem", "temperature")
+    import_alone([f"pvlib.{name}" for name in solar], ["pvlib", "pvlib.ivtools"])
 
 
 def import_alone(modules: Sequence[str], packages: Sequence[str]) -> None:
@@ -47,7 +50,7 @@ def import_alone(modules: Sequence[str], packages: Sequence[str]) -> None:
             import_module(name)
     finally:
         for name in finder.specs:
-            del sys.modules[name]
+            vars(sys.modules.pop(name))["__getattr__"] = partial(_from_whole, name)
         sys.meta_path.insert(0, finder)
 
 
@@ -74,6 +77,13 @@ def imported_on_call(module: str, function: str) -> Iterator[None]:
         withdraw()
 
 
+def _from_whole(package: str, name: str) -> Any:
+    """For the modules that took hold of their package while it was bare."""
+    if name.startswith("__"):
+        raise AttributeError(name)
+    return getattr(import_module(package), name)
+
+
 class _Loader(SourceFileLoader):
     """Runs `__init__` in the package that already has its imported modules as attributes."""
 
@@ -82,6 +92,7 @@ class _Loader(SourceFileLoader):
         self._package = package
 
     def create_module(self, spec: ModuleSpec) -> ModuleType:
+        vars(self._package).pop("__getattr__", None)
         return self._package
 
 

@@ -1,8 +1,8 @@
 import pandas as pd
 import pytest
+from cosim_controllers.booster.mpc import BoosterMpc
 
 import cosim
-from cosim_controllers.booster.mpc import BoosterMpc
 
 JOINT = """
     class Mine(cosim.Controller):
@@ -28,7 +28,7 @@ def test_the_booster_mpc_gives_the_same_bits_in_one_call_as_one_by_one(small, mo
         joint = small.run().timeseries
     monkeypatch.delattr(BoosterMpc, "step_all")
     pd.testing.assert_frame_equal(joint, small.run().timeseries, check_exact=True)
-    assert joint["rod_kw"].nunique() > 10
+    assert joint["b01.rod_kw"].nunique() > 10
 
 
 def test_a_subclass_takes_its_own_steps(small):
@@ -39,7 +39,7 @@ def test_a_subclass_takes_its_own_steps(small):
             def step(self, obs):
                 return super().step(obs) | {"rod_kw": 0.25}
     """)
-    assert (small.run(keys={"controller.use": use}).timeseries["rod_set_kw"] == 0.5).all()
+    assert (small.run(keys={"controller.use": use}).timeseries["b02.rod_set_kw"] == 0.25).all()
 
 
 def test_a_failing_joint_step_is_told_and_replaced(small):

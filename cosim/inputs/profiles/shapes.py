@@ -123,10 +123,10 @@ def pv(year: Year) -> Draw:
 def sun_at(clock: Clock, ticks: Ints, latitude_deg: float, longitude_deg: float) -> Floats:
     """Rows of zenith and azimuth in degrees, in the middle of each of `ticks`."""
     import pandas as pd
-    from pvlib import solarposition
+    from pvlib.solarposition import ephemeris
 
     middles = pd.Timestamp(clock.start) + pd.to_timedelta((ticks + 0.5) * clock.step_s, unit="s")
-    sun = solarposition.ephemeris(middles, latitude_deg, longitude_deg)
+    sun = ephemeris(middles, latitude_deg, longitude_deg)
     return np.array([sun["apparent_zenith"], sun["azimuth"]])
 
 
@@ -149,14 +149,16 @@ def pv_share(
     outdoor_c: Floats,
 ) -> Floats:
     """A panel's output under an isotropic sky, as a share of that at 1000 W/m2 and 25 C."""
-    from pvlib import irradiance, pvsystem, temperature
+    from pvlib.irradiance import get_total_irradiance
+    from pvlib.pvsystem import pvwatts_dc
+    from pvlib.temperature import faiman
 
     ghi = dhi + dni * np.cos(np.radians(sun[0])).clip(0)
-    plane = irradiance.get_total_irradiance(
+    plane = get_total_irradiance(
         tilt_deg, azimuth_deg, sun[0], sun[1], dni, ghi, dhi, model="isotropic"
     )["poa_global"]
-    cell_c = temperature.faiman(plane, outdoor_c)
-    return np.asarray(pvsystem.pvwatts_dc(plane, cell_c, 1.0, -0.004).clip(0))
+    cell_c = faiman(plane, outdoor_c)
+    return np.asarray(pvwatts_dc(plane, cell_c, 1.0, -0.004).clip(0))
 
 
 def local_time(clock: Clock) -> tuple[Any, Ints]:
