@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -73,9 +74,13 @@ class Buildings:
         return found
 
     def row(self, name: str) -> int:
-        if name.lower() not in self.names:
+        if name.lower() not in self._row_by_name:
             raise InputError(f"there is no building '{name}'; {suggest(name, self.names)}")
-        return self.names.index(name.lower())
+        return self._row_by_name[name.lower()]
+
+    @cached_property
+    def _row_by_name(self) -> dict[str, int]:
+        return {name: row for row, name in enumerate(self.names)}
 
     def describe(self, row: int) -> str:
         if self.table is None:

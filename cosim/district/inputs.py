@@ -284,7 +284,7 @@ def _add_signal_file(
         np.multiply(scales[:, np.newaxis], values, out=rows)
         inputs.origins[signal] = origin
     else:
-        row = buildings.names.index(item.owner)
+        row = buildings.row(item.owner)
         rows[row] = scales[row] * values
         rows = rows[row : row + 1]
         inputs.origins[f"{item.owner}.{signal}"] = replace(origin, row=row)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cache
 
 from cosim.errors import InputError
 
@@ -62,9 +63,14 @@ def bore(dn: int) -> Bore:
     return Bore((outer_mm - 2 * wall_mm) / 1000, wall_mm / 1000, (casing_mm - outer_mm) / 2000)
 
 
+@cache
+def capacity_kg_s(dn: int) -> float:
+    return 1000 * SIZES[dn][-1] * math.pi / 4 * bore(dn).inner_diameter_m ** 2
+
+
 def size_for(flow_kg_s: float) -> int:
-    for dn, (*_, velocity_m_s) in SIZES.items():
-        if flow_kg_s <= 1000 * velocity_m_s * math.pi / 4 * bore(dn).inner_diameter_m ** 2:
+    for dn in SIZES:
+        if flow_kg_s <= capacity_kg_s(dn):
             return dn
     raise InputError(
         f"no pipe carries {flow_kg_s:.4g} kg/s; lower heat_network.design_kw or raise design_drop_k"

@@ -11,7 +11,7 @@ from cosim.arrays import Floats
 from cosim.district.buildings import Buildings
 from cosim.district.heat_network.layout import heights_m, load_layout
 from cosim.district.heat_network.links import Link, straight
-from cosim.district.heat_network.pipe_sizes import bore, size_for, size_near
+from cosim.district.heat_network.pipe_sizes import SIZES, bore, capacity_kg_s, size_for, size_near
 from cosim.district.heat_network.tables import MAX_LENGTH_M
 from cosim.errors import InputError
 from cosim.inputs.gis.projection import Projection
@@ -49,7 +49,8 @@ def load_topology(network: HeatNetwork, buildings: Buildings) -> MappedTopology:
         routes = []
     if buildings.table is not None and len(nodes) > len(buildings.table):
         copies = range(1, math.ceil(len(nodes) / len(buildings.table)))
-        links, nodes, routes = *_repeat(links, nodes, len(buildings.table), root), []
+        taken_kg_s = _taken_kg_s(network, buildings)
+        links, nodes, routes = *_repeat(links, nodes, len(buildings.table), root, taken_kg_s), []
         height_m |= {f"{name}/{n}": own for name, own in height_m.items() for n in copies}
     if network.service_pipe_m:
         ends = [f"{name}/service" for name in buildings.names]
@@ -116,6 +117,12 @@ def _feeds(links: list[Link], root: str) -> Feeds:
     return feeds
 
 
+def _taken_kg_s(network: HeatNetwork, buildings: Buildings) -> Floats:
+    if network.design_kw is None:
+        raise InputError("some pipes have no size; give heat_network.design_kw to have them sized")
+    return buildings.positive(network.design_kw) / (_WATER_KJ_KGK * network.design_drop_k)
+
+
 def _design_flows(
     network: HeatNetwork,
     buildings: Buildings,
@@ -125,9 +132,7 @@ def _design_flows(
     sources: list[str],
 ) -> list[float]:
     """The larger of two cases: the main source alone, and all sources at their shares."""
-    if network.design_kw is None:
-        raise InputError("some pipes have no size; give heat_network.design_kw to have them sized")
-    taken_kg_s = buildings.positive(network.design_kw) / (_WATER_KJ_KGK * network.design_drop_k)
+    taken_kg_s = _taken_kg_s(network, buildings)
     flows = np.zeros((len(links), 2))
 
     def carry(node: str, flow_kg_s: tuple[float, float]) -> None:
@@ -149,7 +154,7 @@ def _design_flows(
 
 
 def _repeat(
-    links: list[Link], nodes: list[str], size: int, root: str
+    links: list[Link], nodes: list[str], size: int, root: str, taken_kg_s: Floats
 ) -> tuple[list[Link], list[str]]:
     """Copies of the network on a trunk that forks at each copy, which keeps paths short."""
 
@@ -163,10 +168,24 @@ def _repeat(
             f"is {MAX_ITEMS:,} pipes; lower district.buildings, or list more in district.table"
         )
     repeated = list(links)
+    feeders = _trunk_feeders(np.bincount(np.arange(len(nodes)) // size, taken_kg_s))
     for number in range(1, copies):
-        repeated.append(Link(copy(root, (number - 1) // 2), copy(root, number), TRUNK_M))
+        repeated.append(Link(copy(root, feeders[number]), copy(root, number), TRUNK_M))
         repeated += [
             replace(link, start=copy(link.start, number), end=copy(link.end, number))
             for link in links
         ]
     return repeated, [copy(node, row // size) for row, node in enumerate(nodes)]
+
+
+def _trunk_feeders(copy_kg_s: Floats) -> list[int]:
+    """The copy that feeds each copy. Two trunks leave the source, or more if no pipe is so large."""
+    trunks = 2
+    while True:
+        feeders = [max((number - trunks + 1) // 2, 0) for number in range(len(copy_kg_s))]
+        carried_kg_s = copy_kg_s.copy()
+        for number in range(len(feeders) - 1, 0, -1):
+            carried_kg_s[feeders[number]] += carried_kg_s[number]
+        if carried_kg_s[1:].max() <= capacity_kg_s(max(SIZES)) or trunks >= len(feeders):
+            return feeders
+        trunks *= 2

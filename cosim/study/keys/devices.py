@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from cosim.study.keys.control import Choice
 from cosim.study.keys.fields import Formula, Section
 
-MAX_BUILDINGS = 5000
+MAX_BUILDINGS = 10_000
 
 
 class WorkingFile(Section):
