@@ -80,8 +80,9 @@ def wire(
     derive_totals(case, signals, problems)
     fmus = []
     for item, values in zip(installed, parameters, strict=True):
+        place = case.place(f"{item.key}.inputs")
         for row in item.rows:
-            with problems.gather(case.place(f"{item.key}.inputs")):
+            with problems.gather(place):
                 owner = "district" if row is None else signals.buildings.names[row]
                 given = [(item.archive.variables[n], v[row or 0]) for n, v in values.items()]
                 numbers = [(v, value) for v, value in given if not isinstance(value, str)]

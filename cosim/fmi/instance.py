@@ -1,5 +1,6 @@
 """One running FMU in this process, through FMPy."""
 
+import copy
 import ctypes
 import logging
 import math
@@ -31,6 +32,9 @@ listeners: list[Callable[[str], object]] = [_LOG.append]
 _corrupted: set[Path] = set()
 # FMPy loads a library from within its folder, which a second thread would take for the working one.
 _loading = threading.Lock()
+# FMPy takes a millisecond and 25 kB to bind a library's functions, so instances share them. An
+# entry goes when any instance of its FMU is freed, since that may unload the library.
+_bound: dict[tuple[Path, bool], Any] = {}
 
 
 def _log(*arguments: Any) -> None:
@@ -55,7 +59,13 @@ def failure(name: str, what: str, lines: Sequence[str]) -> RunError:
 
 def _load(archive: Archive, name: str) -> Any:
     with _loading:
-        return _load_library(archive, name)
+        if (key := (archive.folder, archive.exchange)) in _bound:
+            ctypes.CDLL(_bound[key].dll._name)  # each instance unloads the library once
+        else:
+            _bound[key] = _load_library(archive, name)
+        fmu = copy.copy(_bound[key])
+    fmu.instanceName = name
+    return fmu
 
 
 def _load_library(archive: Archive, name: str) -> Any:
@@ -289,6 +299,8 @@ class Instance:
                     self._fmu.terminate()
         except RunError as error:  # the results are complete by now
             logging.getLogger(__name__).warning("warning: %s", error)
+        with _loading:
+            _bound.pop((self._archive.folder, self._archive.exchange), None)
         if self._archive.folder not in _corrupted:
             self._fmu.freeInstance()
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 from cosim.errors import InputError
@@ -75,11 +76,13 @@ class Declared(NamedTuple):
     relative: bool = False
 
 
+@lru_cache(maxsize=4096)
 def signal_unit(signal: str) -> str:
     name = signal.removesuffix("_set")
     return next((unit for suffix, unit in _SUFFIXES.items() if name.endswith(suffix)), "")
 
 
+@lru_cache(maxsize=4096)
 def named_unit(signal: str) -> Declared:
     """`_k` marks a difference."""
     name = signal_unit(signal)
