@@ -19,9 +19,17 @@ def buildings():
         end="",
     )
     print(f" and {large.peak_mb:.0f} MB: {large.cpu_s / small.cpu_s:.1f} x")
-    town = booster("--set=district.buildings=1400", "--start=2019-01-14", "--days=7")
-    print(f"A week of 1,400: {town.cpu_s:.0f} s, {town.peak_mb:.0f} MB", end=", ")
-    print(*(f"{n} {town.kpis[n]:.3f}" for n in ("unmet_heat_mwh", "voltage_min_pu")), sep=", ")
+
+
+def town():
+    week, costs = ("--start=2019-01-14", "--days=7"), []
+    for count in (1_000, 10_000):
+        costs.append(cost := booster(f"--set=district.buildings={count}", *week))
+        print(f"A week of {count:,}: {cost.cpu_s:.0f} s, {cost.peak_mb:.0f} MB", end=", ")
+        print(*(f"{n} {cost.kpis[n]:.3f}" for n in ("unmet_heat_mwh", "voltage_min_pu")), sep=", ")
+    small, large = costs
+    print(f"CPU time {large.cpu_s / small.cpu_s:.1f} x", end=", ")
+    print(f"memory {large.peak_mb / small.peak_mb:.1f} x; the target is at most 12 x for each")
 
 
 def years():
@@ -48,5 +56,5 @@ def workers():
 
 
 if __name__ == "__main__":
-    for part in (buildings, years, months, workers):
+    for part in (buildings, town, years, months, workers):
         part()

@@ -21,6 +21,7 @@ from cosim.grid.newton import Newton
 from cosim.grid.three_phase import TO_PHASES, ThreePhase
 from cosim.grid.zbus import Phasors
 
+MAX_COEFFICIENTS = 50_000_000  # the candidates are dense, and are copied a few times
 # A row is implied if, in every load pattern tried, one that is kept comes this close to it.
 _CLOSE_PCT, _CLOSE_PU = 2.0, 0.004
 # In these patterns, a building takes or gives up to this multiple of its heavy load, or this power.
@@ -61,6 +62,12 @@ def linearise(grid: PowerGrid, keys: Keys) -> GridModel:
     if (idle_voltage := solver.voltages(solver.background)) is None:
         raise InputError("grid: it has no linear model, since its own loads bring it near collapse")
     rows = _candidates(solver, newton.net, "abc" if grid.phases else "")
+    if (size := len(rows.kinds) * (1 + bool(grid.phases)) * len(grid.buses)) > MAX_COEFFICIENTS:
+        raise InputError(
+            f"grid: its linear model would have {size:,} coefficients ({len(rows.kinds):,} "
+            f"loadings and voltages for {len(grid.buses):,} buildings), and the limit is "
+            f"{MAX_COEFFICIENTS:,}; limit only the import and export, or lower district.buildings"
+        )
     is_voltage, at_idle = rows.kinds == "voltage", abs(rows.phasor @ idle_voltage)
     low = np.where(is_voltage, np.minimum(0.9, at_idle - 0.02), -np.inf)
     high = np.where(is_voltage, np.inf, np.maximum(100, at_idle + 20))

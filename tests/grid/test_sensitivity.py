@@ -11,6 +11,7 @@ import pytest
 
 from cosim.district.buildings import Buildings
 from cosim.district.grid import load_grid
+from cosim.errors import InputError
 from cosim.grid import signals
 from cosim.grid.generator import PowerGrid, generate_grid
 from cosim.grid.power_flow import PowerFlow
@@ -111,3 +112,10 @@ def test_the_plant_is_the_last_column():
 def test_controllers_can_import_the_model_without_pandapower():
     code = "import sys, cosim.grid.grid_model; sys.exit('pandapower' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_a_model_too_large_for_the_memory_is_refused():
+    grid = generate_grid(np.full(1700, 5.0))
+    grid.phases = ["a"] * 1700
+    with pytest.raises(InputError, match=r"1,700 buildings.*the limit is 50,000,000"):
+        linearise(grid, Grid())

@@ -7,7 +7,7 @@ from cosim.errors import Problems
 from cosim.plugins import registered
 from cosim.study.limits import check_study_size
 
-MANY = {"district.buildings": 5000}
+MANY = {"district.buildings": 10_000}
 OPTION = "controller.options."
 
 
@@ -49,7 +49,10 @@ def test_a_product_of_keys_is_refused_before_any_input_is_made(
 @pytest.mark.parametrize(
     ("buildings", "keys"),
     [
-        (5000, {"time.days": 365, "time.step_s": 900, "controller.realism.sensor_delay_s": 86400}),
+        (
+            10_000,
+            {"time.days": 365, "time.step_s": 900, "controller.realism.sensor_delay_s": 86400},
+        ),
         (20, {"time.days": 36600}),
         (100, {"time.days": 365, "time.coupling_step_s": 1}),
         (20, {"time.days": 30, "time.step_s": 1, "time.coupling_step_s": 0.01}),
@@ -76,13 +79,14 @@ def test_the_forecasters_history_counts_among_the_inputs(small):
 @pytest.mark.parametrize(
     ("keys", "cause"),
     [
+        ({"district.buildings": 10_001}, r"district\.buildings: should be less"),
         ({"controller.period_s": 9 * 10**20}, r"controller\.period_s: should be less"),
         ({"controller.realism.latency_s": 1e300}, "latency_s: should be less"),
         ({OPTION + "solver": "pyomo", OPTION + "horizon_h": 168, "time.step_s": 20,
           "time.coupling_step_s": 20}, "30,240 steps in its plan"),
     ],
 )  # fmt: skip
-def test_a_controllers_keys_are_limited(small, keys, cause):
+def test_single_keys_are_limited(small, keys, cause):
     with pytest.raises(cosim.InputError, match=cause):
         small.run(keys=keys)
 

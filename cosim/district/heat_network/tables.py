@@ -21,7 +21,7 @@ from cosim.inputs.tables.header import normalise
 from cosim.inputs.tables.table import Table, read_table
 from cosim.study.keys.heat import Column, HeatNetwork
 
-MAX_PIPES = 20_000
+MAX_PIPES = 40_000
 MAX_LENGTH_M = 100_000
 HEIGHTS_M = (-500, 9000)
 _BORE = [item.name for item in fields(Bore)]

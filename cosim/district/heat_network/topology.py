@@ -179,7 +179,7 @@ def _repeat(
 
 
 def _trunk_feeders(copy_kg_s: Floats) -> list[int]:
-    """The copy that feeds each copy. Two trunks leave the source, or more if no pipe is so large."""
+    """The copy that feeds each copy. Two trunks leave the source, or more if pipes need it."""
     trunks = 2
     while True:
         feeders = [max((number - trunks + 1) // 2, 0) for number in range(len(copy_kg_s))]

@@ -30,7 +30,7 @@ from cosim.inputs.tables.header import (
 Strings = Any  # a pyarrow array of strings; pyarrow ships no types
 
 MAX_LINES = 6_000_000
-MAX_COLUMNS = 20_000
+MAX_COLUMNS = 50_000
 MAX_CELLS = 40_000_000
 UNNAMED = "unnamed"
 _SHOWN = 5
