@@ -140,11 +140,11 @@ def test_the_json_schema_takes_shipped_studies_and_refuses_a_typo(cli, name):
         jsonschema.validate(study | {"grid": {"solvr": "fast"}}, schema)
 
 
-@pytest.mark.parametrize(("design_kw", "trunks"), [(100, 2), (12_000, 4), (100_000, 32)])
+@pytest.mark.parametrize(("design_kw", "trunks"), [(100, 2), (12_000, 4), (100_000, 62)])
 def test_a_repeated_network_gets_as_many_trunks_as_its_flow_needs(small, design_kw, trunks):
-    (small.folder / "one.csv").write_text("building,node\nb01,n1\n")
+    (small.folder / "one.csv").write_text("building\nb01\n")
     keys = keys_for(
-        small, "from,to,length_m\nsource,n1,10\n", design_kw=design_kw, design_drop_k=20
+        small, "from,to,length_m\nsource,b01,10\n", design_kw=design_kw, design_drop_k=20
     )
     keys |= {"district.table": str(small.folder / "one.csv"), "district.buildings": 63}
     found = topology(small, keys)

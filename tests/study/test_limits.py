@@ -73,7 +73,7 @@ def test_the_forecasters_history_counts_among_the_inputs(small):
     """)
     keys = {"profiles.file": None, "time.step_s": 1, "time.coupling_step_s": 1, "forecast.use": use}
     with pytest.raises(cosim.InputError, match=r"input values.*forecasters' history"):
-        small.run(keys=keys)
+        small.run(keys=keys | {"district.buildings": 5})
 
 
 @pytest.mark.parametrize(

@@ -51,7 +51,7 @@ class Variables:
         first = self._fmus[numbers[0]]
         groups = [group.name for group in catalogue.declared(first.model or "").groups]
         if not dot:
-            return self._stack([(n, self._sources(n)[name]) for n in numbers])
+            return self._stack([(n, self._sources(n, name)[name]) for n in numbers])
         if owner in groups:
             return self._stack(
                 [(numbers[0], s) for s in self._members(numbers[0], owner, variable)]
@@ -69,7 +69,7 @@ class Variables:
         return self._stack([(len(self._fmus), source) for source in sums], np.array(slots))
 
     def _total(self, number: int, name: str) -> Sum:
-        if name in (sources := self._sources(number)):
+        if name in (sources := self._sources(number, name)):
             return sources[name]
         group, _, variable = name.partition("_")
         return sum(self._members(number, group, variable), Sum())
@@ -83,12 +83,16 @@ class Variables:
             found.append(sources[full])
         return found
 
-    def _sources(self, number: int) -> dict[str, Sum]:
+    def _sources(self, number: int, only: str | None = None) -> dict[str, Sum]:
+        """By variable. `only` spares the work for all others, which adds up over many buildings."""
         fmu = self._fmus[number]
-        sources = {name: Sum({}, v.start or 0.0) for name, v in fmu.archive.variables.items()}
-        sources |= {variable.name: Sum({}, value) for variable, value in fmu.parameters}
-        sources |= {variable.name: source for variable, source in fmu.inputs}
-        return sources | {o.variable.name: _Output({o.slot: 1.0}) for o in fmu.outputs}
+        variables = fmu.archive.variables
+        names = variables.keys() if only is None else variables.keys() & {only}
+        sources = {name: Sum({}, variables[name].start or 0.0) for name in names}
+        sources |= {v.name: Sum({}, value) for v, value in fmu.parameters if v.name in names}
+        sources |= {v.name: source for v, source in fmu.inputs if v.name in names}
+        outputs = (o for o in fmu.outputs if o.variable.name in names)
+        return sources | {o.variable.name: _Output({o.slot: 1.0}) for o in outputs}
 
     def _feeders(self, number: int, model: str) -> dict[int | None, list[int]]:
         """By building, the FMUs of that model whose outputs this one reads."""
