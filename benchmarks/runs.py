@@ -42,6 +42,5 @@ def command(*arguments, environment=None):
 
 
 def booster(*arguments, environment=None):
-    return command(
-        "run", "booster", "--scenario=mpc-perfect", "--out=out", *arguments, environment=environment
-    )
+    flags = ("--scenario=mpc-perfect", "--out=out", *arguments)
+    return command("run", "booster", *flags, environment=environment)
