@@ -127,7 +127,7 @@ class Misses:
 
 @compiled
 def _smallest(distance: Any, count: int) -> Any:
-    """The distance with `count` up to it. Positive floats sort as their bits, which are bisected."""
+    """The distance with `count` up to it, by bisection. Positive floats sort as their bits."""
     bits, found = distance.view(np.int32), np.zeros(1, dtype=np.int32)
     for place in range(30, -1, -1):
         trial, below = np.int32(found[0] | (1 << place)), np.int32(0)

@@ -3,6 +3,7 @@
 
 #define NO_BOUND 1e19
 #define FIXED 1e-11 /* bounds this close, relative to their size, fix a variable */
+#define QP_GAP 0.05 /* a QP's solution moves smoothly with its data, so it starts nearer */
 #define EVEN_SWEEPS 3
 #define CHECKED 1e-6
 #define PUSH 5.0 /* how far a reduced cost moves a variable at the start */
@@ -149,7 +150,9 @@ static void start(const Structure *s, const Batch *batch, const int64_t *problem
     int warm = batch->start_x.values != NULL;
     Rows start_x = rows_of(warm ? batch->start_x : batch->low, problem);
     Rows start_y = rows_of(warm ? batch->start_y : batch->b, problem);
-    Vector gap = all(batch->start_gap), zero = all(0);
+    Vector zero = all(0), curved = zero;
+    for (int32_t n = 0; n < w->moving_count; n++) curved += w->variable[w->moving[n]].square;
+    Vector gap = batch->start_gap * CHOOSE(curved > 0, all(QP_GAP), all(1)), reach = 2 * root(gap);
     for (int32_t i = 0; warm && i < s->rows; i++) {
         int32_t own = s->row_unknown[i];
         Vector y = at(&start_y, i) * w->cost_scale / w->row_scale[own];
@@ -172,9 +175,9 @@ static void start(const Structure *s, const Batch *batch, const int64_t *problem
         ENTRIES(e, s, j) reduced -= w->a[e] * w->y[s->entry_row[e]];
         Vector aim = x - PUSH * reduced, sl = smoothed(aim - l, PUSH * gap), su = all(1);
         /* A bound that it is pushed away from must not throw it far from where it was. */
-        sl = lesser(sl, x - l + root(gap) * 2);
+        sl = lesser(sl, x - l + reach);
         if (w->kind[j] & UPPER) {
-            su = lesser(smoothed(u - aim, PUSH * gap), u - x + root(gap) * 2);
+            su = lesser(smoothed(u - aim, PUSH * gap), u - x + reach);
             Vector fit = CHOOSE(lower & upper, (u - l) / (sl + su), all(1));
             sl *= fit, su *= fit;
         }
