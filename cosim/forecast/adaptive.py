@@ -35,7 +35,8 @@ class Adaptive(Forecaster):
         # Each day's profile comes from the days before it, so the two join without a jump.
         between, count = days[:, 1:-1].sum(axis=1), days.shape[1] - 1
         before, profile = (between + days[:, 0]) / count, (between + days[:, -1]) / count
-        return self._correct(before, profile, days[:, -1] - before, days.max(axis=(1, 2)), steps)
+        highest = days.max(axis=(1, 2)) if self._relative else np.empty(0)
+        return self._correct(before, profile, days[:, -1] - before, highest, steps)
 
     def predict_in_place(
         self, time: datetime, rows: Any, first: int, now: int, steps: int
@@ -86,7 +87,7 @@ def _profiles(
     """The profiles before and after the last of `count` days, its errors, and each row's peak."""
     shape = (len(rows), day)
     before, profile, errors = np.empty(shape), np.empty(shape), np.empty(shape)
-    between, peaks, highest = np.empty(day), np.empty(day), np.empty(len(rows))
+    between, peaks, highest = np.empty(day), np.empty(day, rows.dtype), np.empty(len(rows))
     for n in range(len(rows)):
         days = rows[n, first : first + count * day].reshape(count, day)
         between[:], peaks[:] = 0.0, -np.inf
@@ -102,7 +103,8 @@ def _profiles(
         if with_highest:
             for d in range(count):
                 for k in range(day):
-                    peaks[k] = days[d, k] if days[d, k] > peaks[k] else peaks[k]
+                    peak, value = peaks[k], days[d, k]
+                    peaks[k] = max(peak, value)
             highest[n] = peaks.max()
     return before, profile, errors, highest
 
@@ -126,15 +128,26 @@ def _weights(errors: Floats, day: int) -> Floats:
 
     Later errors are regressed on the means over the last step, two steps, two hours and day.
     """
+    if not errors.any():  # a constant, or a schedule
+        return np.zeros((day, day))
     windows = np.unique(np.clip([1, 2, day // 12, day], 1, day))
     sums, n = np.pad(errors.cumsum(axis=1), ((0, 0), (1, 0))), errors.shape[1]
-    now = np.arange(day, n - day + 1)
-    known = np.array([(sums[:, now] - sums[:, now - window]) / window for window in windows])
+    # In place, since fresh memory of this size costs more than the arithmetic.
+    stop = n - day + 1
+    known = np.empty((len(windows), len(errors), stop - day))
+    for own, window in zip(known, windows, strict=True):
+        np.subtract(sums[:, day:stop], sums[:, day - window : stop - window], out=own)
+        own /= window
     flat = known.reshape(len(windows), -1)
     among = flat @ flat.T
     among += (_RIDGE * among[0, 0] + 1e-12) * np.eye(len(windows))
-    spectrum = np.fft.rfft(known, n - day).conj() * np.fft.rfft(errors[:, day:])
-    with_later = np.fft.irfft(spectrum.sum(axis=1), n - day)[:, :day]
+    later, padded = np.fft.rfft(errors[:, day:]), np.zeros((len(errors), n - day))
+    spectrum, totals = np.empty_like(later), []
+    for own in known:
+        padded[:, : own.shape[1]] = own
+        np.conjugate(np.fft.rfft(padded, out=spectrum), out=spectrum)
+        totals.append(np.multiply(spectrum, later, out=spectrum).sum(axis=0))
+    with_later = np.fft.irfft(np.array(totals), n - day)[:, :day]
     means = (np.arange(day, 0, -1) <= windows[:, np.newaxis]) / windows[:, np.newaxis]
     weights: Floats = means.T @ np.linalg.solve(among, with_later)
     return weights

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import cosim
-from cosim.forecast.adaptive import Adaptive
+from cosim.forecast.adaptive import Adaptive, _weights
 
 START, DAY = datetime(2019, 1, 1, tzinfo=UTC), 96
 WAVE = np.sin(np.arange(DAY) / DAY * 2 * np.pi)
@@ -86,3 +86,15 @@ def test_forecasts_made_in_place_have_the_same_bits_and_see_no_future(kind, step
             made = fast.predict_in_place(time, hidden, first, now, 2 * day)
             expected = plain.predict(time, rows[:, first:now].astype(float), 2 * day)
             assert made.tobytes() == expected.tobytes()
+
+
+def test_the_weights_are_those_of_a_plain_regression():
+    day, windows = 24, (1, 2, 24)
+    errors = np.random.default_rng(3).standard_normal((4, 6 * day)).cumsum(axis=1)
+    cases = [(row, now) for row in errors for now in range(day, 5 * day + 1)]
+    known = np.array([[row[now - w : now].mean() for w in windows] for row, now in cases])
+    later = np.array([row[now : now + day] for row, now in cases])
+    among = known.T @ known
+    fitted = np.linalg.solve(among + 1e-5 * among[0, 0] * np.eye(3), known.T @ later)
+    last_days = np.array([row[now - day : now] for row, now in cases])
+    np.testing.assert_allclose(last_days @ _weights(errors, day), known @ fitted, atol=1e-8)
