@@ -1,6 +1,7 @@
 """The signals that are sums of others: the study's totals, and the loads on the grid."""
 
 import math
+from functools import cache
 from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
@@ -34,8 +35,9 @@ def _totals(case: Case, signals: Signals) -> list[Total]:
 
 
 def declare_totals(case: Case, signals: Signals, problems: Problems) -> None:
+    place = cache(case.place)
     for total in _totals(case, signals):
-        with problems.gather(case.place(total.key)):
+        with problems.gather(place(total.key)):
             signals.declare(total.row, total.name, total.key)
 
 
@@ -43,8 +45,9 @@ def derive_totals(case: Case, signals: Signals, problems: Problems) -> None:
     """Fills `signals.derived`, once all signals are declared."""
     totals = {signals.layout.slot(t.name, t.row): t for t in _totals(case, signals)}
     sums: dict[int, Sum] = {}
+    place = cache(case.place)
     for slot, total in totals.items():
-        with problems.gather(case.place(total.key)):
+        with problems.gather(place(total.key)):
             source = signals.source(total.formula, total.row)
             if not all(map(math.isfinite, [source.constant, *source.weights.values()])):
                 raise InputError(
@@ -64,5 +67,5 @@ def derive_totals(case: Case, signals: Signals, problems: Problems) -> None:
         return
     for slot in order:
         name = totals[slot].name
-        with problems.gather(case.place(totals[slot].key)):
+        with problems.gather(place(totals[slot].key)):
             signals.derived[slot] = signals.converted(sums[slot], name, named_unit(name))

@@ -361,3 +361,18 @@ def test_fmi_3_model_exchange_with_arrays(tmp_path):
         result = lag.advance([fed], [2.0], 0.0, 1.0, read)
     # CVode's local tolerance of 1e-6, over some tens of steps.
     assert result == pytest.approx(np.array([5, 2]) * (1 - np.exp(-1)), rel=5e-5)
+
+
+def test_a_shared_library_stays_loaded_until_its_last_instance_is_closed(tmp_path):
+    archive = unpack(cosim_fmus.fmu_path("tank"), tmp_path / "unpacked")
+
+    def loaded():
+        return str(archive.library()) in Path("/proc/self/maps").read_text()
+
+    for _ in range(2):  # the second round must not use the functions of the unloaded library
+        first, second = Instance(archive, "first"), Instance(archive, "second")
+        first.close()
+        assert loaded()
+        second.initialise([], [])
+        second.close()
+        assert not loaded()
