@@ -168,7 +168,7 @@ def _repeat(
             f"is {MAX_ITEMS:,} pipes; lower district.buildings, or list more in district.table"
         )
     repeated = list(links)
-    feeders = _trunk_feeders(np.bincount(np.arange(len(nodes)) // size, taken_kg_s))
+    feeders = _trunk_feeders(np.add.reduceat(taken_kg_s, np.arange(0, len(nodes), size)))
     for number in range(1, copies):
         repeated.append(Link(copy(root, feeders[number]), copy(root, number), TRUNK_M))
         repeated += [
