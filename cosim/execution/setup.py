@@ -127,7 +127,8 @@ def _parameters(case: Case, district: WiredDistrict) -> dict[str, Floats]:
 
 def _check_formulas(case: Case, setup: Setup) -> None:
     """Tries KPIs, plots and `record` on made-up rows, so that no typo surfaces after a year."""
-    steps = len(setup.names) + 1  # unlike the number of buildings, so a mix-up cannot pass
+    # Pairs of rows. The rows must not be as many as the buildings, so that a mix-up cannot pass.
+    steps = 3 if len(setup.names) == 4 else 2
     rows = np.ones((2, sum(layout.size for layout in setup.layouts)))
     district, building = to_columns(setup.layouts, rows)
     recorded = Recorded(
