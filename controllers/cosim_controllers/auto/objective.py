@@ -136,12 +136,12 @@ class Costs:
         rates = (abs(self._rate(f"{n}_eur_kwh", meter.scope)) for n in ("import", "export", "heat"))
         most_eur = reduce(np.maximum, (rate.max(axis=1, keepdims=True) for rate in rates))
         most_kg = self._rate("import_co2_kg_kwh", meter.scope).max(axis=1, keepdims=True)
-        worth: Floats = weights.cost * np.maximum(most_eur, _LEAST_EUR_KWH)
+        worth = weights.cost * np.maximum(most_eur, _LEAST_EUR_KWH)
         worth = worth + weights.co2 * np.maximum(most_kg, _LEAST_KG_KWH)
         if weights.flat:
             fixed_kw = np.abs(as_linear(meter.kw).constant).max(axis=1, keepdims=True)
             worth = worth + 2 * weights.flat * (1 + fixed_kw)
-        return worth
+        return np.asarray(worth)
 
     def _price_meter(
         self, name: str, meter: Meter, weights: Objective, price: Floats, now_kw: Floats
