@@ -171,7 +171,7 @@ def _check_formulas(case: Case, setup: Setup) -> None:
             if name not in known:
                 signal = name.rpartition(".")[2]
                 hint = f"write '{signal}', which stores it for all buildings"
-                hint = hint if signal in building else suggest(signal, [*district, *building])
+                hint = hint if signal in building else suggest(signal, district | building)
                 problem = f"there is no signal '{name}' to record; {hint}"
                 raise UnknownName(problem, name.removeprefix("district."))
     problems.raise_any()

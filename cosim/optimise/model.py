@@ -16,11 +16,11 @@ from cosim.errors import InputError, RunError
 from cosim.optimise.batch_route import BatchRoute
 from cosim.optimise.coefficients import NotCompilable
 from cosim.optimise.edits import Snapshot
-from cosim.optimise.matrices import to_matrices
+from cosim.optimise.matrices import Matrices, to_matrices
 from cosim.optimise.parameters import Parameters, Rows, one_row
 from cosim.optimise.pyomo_route import solve_with_pyomo
 from cosim.optimise.solution import Solutions, pick
-from cosim.optimise.solvers import Highs, Limits, Result, choose_solver
+from cosim.optimise.solvers import Highs, Limits, Piqp, Result, choose_solver
 
 _OWN_SOLVERS = ("auto", "piqp", "highs")
 
@@ -187,6 +187,9 @@ class CompiledModel:
         bound, left = objective.copy(), ~np.isfinite(objective)
         # The one-by-one route also says why a row has no solution.
         for n in np.flatnonzero(left).tolist():
+            if unknown := [name for name, own in rows.items() if np.isnan(own.values[n]).any()]:
+                values[n], failures[n] = np.nan, f"{unknown[0]} is NaN"
+                continue
             try:
                 with one_row(rows, n):
                     self._update_matrices()
@@ -207,10 +210,25 @@ class CompiledModel:
 
     def _solve(self) -> Solution:
         if self._matrices:
-            return self._keep(self._solver.solve(), self._matrices.sign)
+            try:
+                result: Result | None = self._solver.solve()
+            except RunError:
+                if (result := self._rescaled(self._matrices)) is None:
+                    raise
+            assert result is not None
+            return self._keep(result, self._matrices.sign)
         name = "highs" if self._name in _OWN_SOLVERS else self._name
         objective, bound = solve_with_pyomo(self.model, name, self._limits, self.reason)
         return self._solution(Result(np.empty(0), objective, bound), 1.0)
+
+    def _rescaled(self, m: Matrices) -> Result | None:
+        """PIQP gives up on some QPs in units such as joules, which the batched solver scales."""
+        if self._name != "auto" or not isinstance(self._solver, Piqp):
+            return None
+        self._batch = self._batch or BatchRoute(m)
+        found, [objective] = self._batch.solve({}, 1, None)
+        x = found.x[0, : len(m.variables)]
+        return Result(x, objective, objective) if np.isfinite(objective) else None
 
     def _keep(self, result: Result, sign: float) -> Solution:
         StaleFlagManager.mark_all_as_stale()

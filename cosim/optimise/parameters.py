@@ -59,6 +59,13 @@ class Parameters:
         if len(set(counts.values())) > 1:
             listed = ", ".join(f"{name} has {count}" for name, count in counts.items())
             raise ValueError(f"the parameters need the same number of rows, but {listed}")
+        labels = {n: list(given[n].index) for n in found if hasattr(given[n], "iloc")}
+        for (name, own), (other, others) in itertools.pairwise(labels.items()):
+            if own != others and set(own) == set(others):
+                raise ValueError(
+                    f"{name} and {other} list the same rows in different orders; rows go by their "
+                    "position, so reindex one like the other"
+                )
         for name, numbers in arrays.items() if found else ():
             if name in found or numbers.ndim < 2 or len(numbers) not in counts.values():
                 continue
@@ -91,8 +98,8 @@ class Parameters:
                 with one_row({name: rows}, n):
                     pass
         elif (domain := parameter.domain) is not self._any_number.get(name):
-            distinct = np.unique(numbers)
-            is_range = domain.name != "Any" and domain.get_interval()[2] == 0
+            distinct = np.unique(numbers[~np.isnan(numbers)])  # NaN fails its own row
+            is_range = len(distinct) and domain.name != "Any" and domain.get_interval()[2] == 0
             for number in (distinct[[0, -1]] if is_range else distinct).tolist():
                 if number not in domain:
                     row = np.isclose(rows.values, number, 0, 0, True).any(axis=1).argmax()

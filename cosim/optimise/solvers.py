@@ -1,5 +1,6 @@
 """PIQP and HiGHS on compiled matrices. A result never depends on the solves before it."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from time import monotonic
@@ -15,6 +16,7 @@ from cosim.errors import InputError, RunError
 from cosim.optimise.matrices import Matrices, is_convex
 
 _SIMPLEX_VARIABLES = 50_000  # beyond this, the interior-point method is faster
+_TINY_COST = 1e-3
 _FEASIBLE = 1e-7  # HiGHS's own tolerance
 
 
@@ -27,6 +29,12 @@ class Result(NamedTuple):
     x: Floats
     objective: float
     bound: float
+
+
+def _objective_scale(m: Matrices) -> float:
+    """A power of two that lifts a tiny objective above the solvers' absolute tolerances."""
+    largest = max(np.abs(own).max(initial=0.0) for own in (m.c.values, m.p.values))
+    return 2.0 ** -math.frexp(largest)[1] if 1e-200 < largest < _TINY_COST else 1.0
 
 
 def _require_convex(m: Matrices) -> None:
@@ -63,31 +71,34 @@ class Piqp:
         if m.p.varies or not self._checked:
             _require_convex(m)
         self._checked = True
-        for solver in self._attempts():
+        scale, data = _objective_scale(m), self._all
+        if scale != 1:
+            data = data | {"P": scale * m.p.csc, "c": scale * m.c.values}
+        for solver in self._attempts(data):
             if (status := solver.solve()) == piqp.Status.PIQP_SOLVED:
                 result = solver.result
-                objective = result.info.primal_obj + m.offset.values[0]
+                objective = result.info.primal_obj / scale + m.offset.values[0]
                 x = np.minimum(np.maximum(result.x, m.x_low.values), m.x_high.values)
                 return Result(x, objective, objective)
         raise RunError(f"PIQP found no solution: {status.name}")
 
-    def _attempts(self) -> Iterator[Any]:
+    def _attempts(self, data: dict[str, Any]) -> Iterator[Any]:
         """No solver is kept, since `update` undoes its last scaling with a rounding error.
 
         That would make a resumed run differ from an unbroken one.
         """
-        solver = self._new_solver()
-        solver.update(**self._all)  # scales once more, to the same bits as in stored runs
+        solver = self._new_solver(data)
+        solver.update(**data)  # scales once more, to the same bits as in stored runs
         yield solver
         yield self._new_solver(
-            preconditioner_scale_cost=True, iterative_refinement_always_enabled=True
+            data, preconditioner_scale_cost=True, iterative_refinement_always_enabled=True
         )
 
-    def _new_solver(self, **settings: Any) -> Any:
+    def _new_solver(self, data: dict[str, Any], **settings: Any) -> Any:
         solver = piqp.SparseSolver()
         for name, value in settings.items():
             setattr(solver.settings, name, value)
-        solver.setup(**self._all)
+        solver.setup(**data)
         return solver
 
 
@@ -137,12 +148,13 @@ class Highs:
             _require_convex(m)
         rows, square = self._rows, sparse.tril(m.p.csc, format="csc")
         integer = is_integer.astype(np.int32)
+        scale = self._scale = _objective_scale(m)
         status = highs.passModel(
-            rows.shape[1], rows.shape[0], rows.nnz, square.nnz, 1, 1, 1, m.offset.values[0],
-            m.c.values, m.x_low.values, m.x_high.values,
+            rows.shape[1], rows.shape[0], rows.nnz, square.nnz, 1, 1, 1, scale * m.offset.values[0],
+            scale * m.c.values, m.x_low.values, m.x_high.values,
             np.concatenate([m.b.values, m.low.values]), np.concatenate([m.b.values, m.high.values]),
-            rows.indptr, rows.indices, rows.data, square.indptr, square.indices, square.data,
-            integer,
+            rows.indptr, rows.indices, rows.data, square.indptr, square.indices,
+            scale * square.data, integer,
         )  # fmt: skip
         if status == highspy.HighsStatus.kError:
             raise RunError("HiGHS refuses the model, since a number in it is too large; rescale it")
@@ -156,10 +168,15 @@ class Highs:
         has_incumbent = branched and timed_out and info.primal_solution_status == 2
         if status != highspy.HighsModelStatus.kOptimal and not has_incumbent:
             raise RunError(f"HiGHS found no solution: {highs.modelStatusToString(status)}")
-        x, objective = np.array(highs.getSolution().col_value), info.objective_function_value
+        x, objective = (
+            np.array(highs.getSolution().col_value),
+            info.objective_function_value / self._scale,
+        )
         if not branched:
             return Result(x, objective, objective)
-        return Result(np.where(self._m.integer, x.round(), x), objective, info.mip_dual_bound)
+        return Result(
+            np.where(self._m.integer, x.round(), x), objective, info.mip_dual_bound / self._scale
+        )
 
 
 def choose_solver(m: Matrices, name: str, limits: Limits) -> Highs | Piqp | NoVariables:

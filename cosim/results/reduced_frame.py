@@ -12,4 +12,6 @@ class ReducedFrame(pd.DataFrame):  # type: ignore[misc]
         try:
             return super().__getitem__(key)
         except KeyError as error:
+            if isinstance(key, str) and f"district.{key}" in self.columns:
+                raise KeyError(f"{key}: write district.{key}") from None
             raise KeyError(f"{error.args[0]}: this run {self.attrs['lacks']}") from None

@@ -16,7 +16,9 @@ from cosim.forecast.service import Forecasts
 from cosim.inputs.weather.reference_years import reference_weather
 from cosim.plugins import registered
 
-PAST_ONLY = [name for name in registered("forecasters") if name not in ("perfect", "noisy", "file")]
+# test_day_ahead.py and test_causality.py check how far `day-ahead` reads.
+READ_AHEAD = ("perfect", "noisy", "file", "day-ahead")
+PAST_ONLY = [name for name in registered("forecasters") if name not in READ_AHEAD]
 
 
 class Told(Forecasts):

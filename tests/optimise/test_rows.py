@@ -155,7 +155,6 @@ def test_an_array_that_fits_the_whole_parameter_has_no_rows():
         ({"room": [5, 6], "weight": [1, 1, 1]}, "room has 2, weight has 3"),
         ({"room": [5] * K, "price": np.ones((K, 1))}, "may be a row a building or the whole"),
         ({"room": [5, 6], "price": [1, 2]}, r"has the shape \(buildings, 5\)"),
-        ({"weight": [1, np.nan]}, "in row 1, the parameter weight is NaN"),
         ({"price": [[1] * K, [0] * K]}, "in row 1, a coefficient cannot be computed"),
         ({"room": [5, -1]}, "room is -1.0 in row 1, which is not in PositiveReals"),
     ],
