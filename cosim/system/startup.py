@@ -3,7 +3,7 @@
 import gc
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from importlib import import_module
 from importlib.machinery import ModuleSpec, SourceFileLoader
@@ -46,8 +46,10 @@ def import_alone(modules: Sequence[str], packages: Sequence[str]) -> None:
             sys.modules[name] = package = module_from_spec(spec)
             spec.loader = _Loader(package, spec.origin)
             finder.specs[name] = spec
-        for name in modules:
-            import_module(name)
+        # Another version may need its `__init__` first. It is then imported whole when it is used.
+        with suppress(ImportError, AttributeError):
+            for name in modules:
+                import_module(name)
     finally:
         for name in finder.specs:
             vars(sys.modules.pop(name))["__getattr__"] = partial(_from_whole, name)
