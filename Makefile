@@ -27,6 +27,7 @@ benchmark: install
 	$(BIN)/python benchmarks/forecasts.py
 	$(BIN)/python benchmarks/auto_mpc.py
 	$(BIN)/python benchmarks/solver.py
+	$(BIN)/python benchmarks/pyomo_batch.py
 	$(BIN)/pip install --no-deps --upgrade --target .venv/pandapipes pandapipes==0.16.0 pandapower==3.3.3
 	PYTHONPATH=.venv/pandapipes $(BIN)/python benchmarks/heat_network.py
 	PYTHONPATH=.venv/pandapipes $(BIN)/python benchmarks/pandapipes_agreement.py
