@@ -11,6 +11,7 @@ from cosim.arrays import Floats
 WATER_KJ_KGK = 4.186
 WATER_KWH_M3K = WATER_KJ_KGK / 3.6
 _LIMIT_LASTS_H = 1.0
+_LEAST_KG_S = 1e-4  # without a draw, preheating would be undefined, yet a forecast may be wrong
 
 
 def start_h(device: cosim.DevicePlan) -> Floats:
@@ -32,6 +33,11 @@ def power_limit_kw(device: cosim.DevicePlan) -> Floats:
     if not device.offers("power_limit_kw"):
         return device.ahead("power_limit_kw")
     return np.where(start_h(device) < _LIMIT_LASTS_H, device.now("power_limit_kw"), np.inf)
+
+
+def draw_kw_k(device: cosim.DevicePlan) -> Floats:
+    """The hot water drawn. A substation and the tank that it feeds must agree on it."""
+    return WATER_KJ_KGK * np.maximum(device.ahead("hot_water_kg_s"), _LEAST_KG_S)
 
 
 def layers_loss_kw_k(device: cosim.DeviceView) -> Floats:

@@ -4,12 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from cosim_fmus.planning import WATER_KJ_KGK
+from cosim_fmus.planning import draw_kw_k
 
 import cosim
 
 _APPROACH_K = 1.0
-_LEAST_KG_S = 1e-4  # without a draw the setpoint would be undefined, yet a forecast may be wrong
 
 
 class Planning(cosim.PlanningModel):
@@ -22,8 +21,7 @@ class Planning(cosim.PlanningModel):
             device.command("preheat_set_c", preheated_c)
         else:
             preheated_c = np.clip(device.ahead("preheat_set_c"), cold_c, most_c)
-        draw_kw_k = WATER_KJ_KGK * device.ahead("hot_water_kg_s").clip(_LEAST_KG_S)
-        preheat_kw = draw_kw_k * (preheated_c - cold_c)
+        preheat_kw = draw_kw_k(device) * (preheated_c - cold_c)
         device.give(preheated_c=preheated_c, preheat_kw=preheat_kw)
         space_kw = device.input("space_heat_kw")
         device.give(heat_kw=space_kw + preheat_kw, space_heat_served_kw=space_kw)

@@ -4,14 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from cosim_fmus.planning import WATER_KJ_KGK, WATER_KWH_M3K, layers_loss_kw_k
+from cosim_fmus.planning import WATER_KWH_M3K, draw_kw_k, layers_loss_kw_k
 
 import cosim
 
 _ABOVE_TAP_K = 5.0
 _HEAT_PUMP_MAX_C = 60.0
 _THERMOSTAT_K = 10.0  # the rules keep the tank within this of its least temperature
-_LEAST_KG_S = 1e-4  # as in the substation's model
 _IDLE_KW = 1e-3
 
 
@@ -47,7 +46,7 @@ class Planning(cosim.PlanningModel):
         device.give(rod_kw=rod_kw)
         lacking_k = of("tap_set_c") - device.input("preheated_c")
         lacking_k = lacking_k if device.planned(lacking_k) else lacking_k.clip(0)
-        drawn_kw = WATER_KJ_KGK * device.ahead("hot_water_kg_s").clip(_LEAST_KG_S) * lacking_k
+        drawn_kw = draw_kw_k(device) * lacking_k
         loss_kw = layers_loss_kw_k(device) * (mean_c - of("room_c"))
         gain_kw = rod_kw + device.ahead("charge_kw") - drawn_kw - loss_kw
         device.balance(kwh_k * mean_c, kwh_k * now_c, gain_kw)

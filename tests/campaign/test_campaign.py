@@ -9,7 +9,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client
+from thread_cluster import two_workers
 
 import cosim
 from cosim.campaign.plan import plan
@@ -160,11 +161,7 @@ def test_a_run_on_a_retired_worker_starts_again_on_another(small):
                     time.sleep(600)
                 return {{}}
         """)
-    cluster = LocalCluster(
-        n_workers=2, threads_per_worker=1, processes=False, protocol="tcp://", host="127.0.0.1",
-        dashboard_address=None, worker_dashboard_address="127.0.0.1:0", memory_limit=0,
-        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, local_directory=small.folder,
-    )  # fmt: skip
+    cluster = two_workers(small.folder)
     with ThreadPoolExecutor(1) as pool, cluster, Client(cluster, set_as_default=False) as client:
         campaign = pool.submit(
             cosim.run_campaign, "booster", out=small.folder / "out", scenarios=["simple"],

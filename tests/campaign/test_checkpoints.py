@@ -9,7 +9,8 @@ from concurrent.futures import ThreadPoolExecutor
 from threading import Thread
 
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client
+from thread_cluster import two_workers
 
 import cosim
 
@@ -66,11 +67,7 @@ def test_after_a_kill(small, whole, cli):
 
 
 def test_on_another_worker(small, whole, caplog):
-    cluster = LocalCluster(
-        n_workers=2, threads_per_worker=1, processes=False, protocol="tcp://", host="127.0.0.1",
-        dashboard_address=None, worker_dashboard_address="127.0.0.1:0", memory_limit=0,
-        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, local_directory=small.folder,
-    )  # fmt: skip
+    cluster = two_workers(small.folder)
     with ThreadPoolExecutor(1) as pool, cluster, Client(cluster, set_as_default=False) as client:
         campaign = pool.submit(
             cosim.run_campaign, "booster", out=small.folder / "out", scenarios=["simple"],

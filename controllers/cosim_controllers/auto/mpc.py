@@ -1,6 +1,5 @@
 """`auto-mpc`: an MPC that is assembled from the planning models of a district's devices."""
 
-import copy
 from collections.abc import Mapping, Sequence
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -172,7 +171,7 @@ class AutoMpc(cosim.DistrictController):
 
     def get_state(self) -> Any:
         admm = self._coordination.state if self._coordination else None
-        return copy.deepcopy((self._memory, self._setpoints.values, self._last, admm))
+        return self._memory, self._setpoints.values, self._last, admm
 
     def set_state(self, state: Any) -> None:
         self._memory, self._setpoints.values, self._last, admm = state

@@ -28,15 +28,18 @@ class Stages(NamedTuple):
 
     def shifted(self, values: Floats, earlier: "Stages") -> Floats:
         """Values by the stages of one step ago, by these stages."""
-        stage = np.searchsorted(earlier.edges, np.arange(1, len(self.means) + 1), side="right") - 1
-        moved: Floats = values[..., np.minimum(stage, len(earlier.hours) - 2)] @ self.means
+        stage = earlier.holding(np.arange(1, len(self.means) + 1))
+        moved: Floats = values[..., stage] @ self.means
         moved[..., -1] = values[..., -1]
         return moved
 
     def earlier(self, earlier: "Stages") -> NDArray[np.int64]:
         """For each stage, the one of a step ago that began at the same time or just before."""
-        stage = np.searchsorted(earlier.edges, self.edges[:-1] + 1, side="right") - 1
-        return np.append(stage.clip(max=len(earlier.hours) - 2), len(earlier.hours) - 1)
+        return np.append(earlier.holding(self.edges[:-1] + 1), len(earlier.hours) - 1)
+
+    def holding(self, steps: NDArray[np.int64]) -> NDArray[np.int64]:
+        """The stage of each of these steps, or the last one before the horizon."""
+        return np.minimum(np.searchsorted(self.edges, steps, side="right") - 1, len(self.hours) - 2)
 
 
 @lru_cache(maxsize=256)

@@ -32,7 +32,7 @@ typedef struct {
     double start_gap, tolerance;
 } Batch;
 
-enum { LOWER = 1, UPPER = 2, KEPT = 4, MOVES = 8 }; /* of a variable, in any lane */
+enum { LOWER = 1, UPPER = 2, KEPT = 4 }; /* of a variable, in any lane */
 
 /* In a lane that lacks the bound, z is 0. `t` is 1 / (s z), and then z's step. */
 typedef struct {
